@@ -18,11 +18,15 @@ from sensorjury_service.refusal import HTTP_STATUS, Refusal
 from sensorjury_service.routes import (
     access_of,
     events,
+    history,
+    incidents,
     json_response,
     measurements,
     plants,
     process,
+    reports,
     swagger,
+    values,
 )
 
 
@@ -37,12 +41,23 @@ def create_app(fleet: Fleet, access: Access, routers: Sequence[APIRouter] = ()) 
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.fleet, app.state.access = fleet, access
-    for module in (measurements, events, plants, process, swagger):
+    for module in (
+        measurements,
+        events,
+        plants,
+        values,
+        history,
+        incidents,
+        reports,
+        process,
+        swagger,
+    ):
         app.include_router(module.router)
     for router in (*routers, console.router):  # so that an embedder may put its own page at /
         app.include_router(router)
     document = app.openapi()
-    document.setdefault("components", {}).setdefault("schemas", {}).update(schemas.components())
+    bodies = schemas.components(*history.BODIES, *incidents.BODIES, *reports.BODIES)
+    document.setdefault("components", {}).setdefault("schemas", {}).update(bodies)
     document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
 
     app.add_middleware(SourceGuard)

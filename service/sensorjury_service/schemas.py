@@ -66,9 +66,10 @@ SOCKET_MESSAGES = {
 }
 
 
-def components() -> dict[str, Any]:
+def components(*more: Any) -> dict[str, Any]:
     """The schemas that OpenAPI's `body` references point to."""
-    return msgspec.json.schema_components(BODIES, ref_template="#/components/schemas/{name}")[1]
+    template = "#/components/schemas/{name}"
+    return msgspec.json.schema_components([*BODIES, *more], ref_template=template)[1]
 
 
 def body(name: str) -> dict[str, Any]:
