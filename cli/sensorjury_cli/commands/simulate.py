@@ -41,6 +41,7 @@ def command(
 
     from sensorjury import InputError, Model
     from sensorjury.document import replacing
+    from sensorjury.spreadsheet import text_cell
     from sensorjury_cli.outputs import check_output
     from sensorjury_design.simulation import Attack, Simulation
 
@@ -53,9 +54,7 @@ def command(
     for attack in simulation.attacks:
         if attack.start >= steps:
             click.echo(f"Note: the attack on {attack.sensor} begins after the last step.", err=True)
-    # A spreadsheet would run a name such as =SUM(A1); after an apostrophe it stays text.
-    names = model.input_names + model.sensor_names
-    header = [f"'{name}" if name[0] in "=+-@" else name for name in names]
+    header = [text_cell(name) for name in model.input_names + model.sensor_names]
     with replacing(output) as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)
