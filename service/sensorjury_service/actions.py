@@ -6,6 +6,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct
 
+from sensorjury_service import operations
 from sensorjury_service.live_state import LiveState
 from sensorjury_service.messages import Error
 from sensorjury_service.plant import Plant
@@ -15,17 +16,50 @@ from sensorjury_service.store import Store
 
 
 class Action(Struct, frozen=True):
+    """Each kind uses the fields that its function in `operations.py` takes."""
+
     plant: str
-    kind: Literal["acknowledge", "start maintenance", "end maintenance"]
+    kind: Literal[
+        "acknowledge",
+        "acknowledge incident",
+        "acknowledge all",
+        "note",
+        "shelve",
+        "unshelve",
+        "start maintenance",
+        "end maintenance",
+        "accept",
+    ]
     by: str
     sensor: str = ""
+    text: str = ""  # a note, or the reason for a shelf
+    seconds: float = 0.0
+    incident: operations.IncidentReference | None = None
 
     def apply(self, live: LiveState) -> None:
-        if self.kind == "acknowledge":
-            live.acknowledge(self.by, time.time())
-        else:
-            started = self.kind == "start maintenance"
-            live.set_maintenance(self.sensor, started, self.by, time.time())
+        now, by, incident = time.time(), self.by, self.incident
+        live.check_timers(now)
+        match self.kind:
+            case "acknowledge":
+                operations.acknowledge(live, by, now)
+            case "acknowledge incident":
+                assert incident
+                operations.acknowledge_incident(live, incident, by, now)
+            case "acknowledge all":
+                operations.acknowledge_all(live, incident, by, now)
+            case "note":
+                assert incident
+                operations.add_note(live, incident, self.text, by, now)
+            case "shelve":
+                operations.shelve(live, self.seconds, self.text, by, now)
+            case "unshelve":
+                live.end_shelf("operator", by, now)
+            case "start maintenance" | "end maintenance":
+                started = self.kind == "start maintenance"
+                operations.set_maintenance(live, self.sensor, started, by, now)
+            case "accept":
+                operations.accept(live, self.sensor, by, now)
+        live.report_alarm_state(now, by)
 
 
 class Answer(Struct):

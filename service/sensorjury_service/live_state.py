@@ -1,18 +1,23 @@
 """What a plant's next record will hold: its monitor, the service's own state, and new events."""
 
+from copy import deepcopy
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any, Self
 
-import msgspec
+import numpy as np
 
 from sensorjury import AlarmEvent, Bank, Monitor, WindowEvent
-from sensorjury.events import PlantEvent, PlantView
-from sensorjury_service.refusal import Refusal
+from sensorjury.events import DriftEvent, Names, PlantEvent, PlantView
+from sensorjury_service.alarm_handling import AlarmHandling
 from sensorjury_service.service_events import (
+    AlarmStateEvent,
     BlindEvent,
-    MaintenanceEvent,
+    ClockEvent,
+    InputEvent,
     ReloadEvent,
+    ShelfEnd,
+    ShelfEvent,
     SilenceEvent,
     encode_event,
 )
@@ -31,19 +36,22 @@ class LiveState:
         self.pending_events: list[tuple[PlantEvent, float]] = []
         self.urgent = False
         self.taken_over = False  # from another process, with no sample since
+        self.handling = service_state.handling = service_state.handling or AlarmHandling.of(
+            monitor.alarm, service_state.maintenance
+        )
         self._set_monitor(monitor)
 
     def _set_monitor(self, monitor: Monitor) -> None:
         model = monitor.bank.model
         self.monitor = monitor
         self.max_pending = max(16, 8192 // max(8, len(monitor.bank.observers)))
-        self._monitor_status: MonitorStatus | None = None
+        self._view: PlantView | None = None
         self.sensor_names, self.input_names = model.sensor_names, model.input_names
         # A slice keeps the event loop for about a millisecond, and gives a few dozen events.
         self.slice_rows = min(16 * model.window, max(32, 4096 // len(model.sensors)))
-        self._set_out_of_service(set(self.service_state.maintenance))
+        self.set_out_of_service(set(self.service_state.maintenance))
 
-    def _set_out_of_service(self, sensors: set[str]) -> None:
+    def set_out_of_service(self, sensors: set[str]) -> None:
         self.maintenance_columns = [
             i for i, name in enumerate(self.sensor_names) if name in sensors
         ]
@@ -56,18 +64,26 @@ class LiveState:
         """Go on from a stored state. Under another bank, the observers start afresh."""
         if stored is None:
             return cls(Monitor(bank), ServiceState())
-        service_state = msgspec.structs.replace(
-            stored.service_state, isolations=dict(stored.service_state.isolations)
-        )
+        service_state = deepcopy(stored.service_state)
         if stored.bank == bank.checksum:
             return cls(Monitor.restore(bank, stored.snapshot), service_state)
         live = cls(Monitor.take_over(bank, stored.snapshot), service_state)
-        live.add_service_event(ReloadEvent, now, "changed", bank.checksum)
+        live._report_new_bank(now)
         return live
 
     def change_bank(self, bank: Bank, now: float) -> None:
         self._set_monitor(Monitor.take_over(bank, self.monitor.snapshot()))
-        self.add_service_event(ReloadEvent, now, "changed", bank.checksum)
+        self._report_new_bank(now)
+
+    def _report_new_bank(self, now: float) -> None:
+        """Report it, and forget what was known of sensors and inputs that have gone."""
+        self.add_service_event(ReloadEvent, now, "changed", self.monitor.bank.checksum)
+        state, inputs = self.service_state, self.service_state.inputs
+        state.unread = tuple(name for name in state.unread if name in self.sensor_names)
+        state.drifting = tuple(name for name in state.drifting if name in self.sensor_names)
+        state.weak, state.clock.last, inputs.last = (), None, []
+        self._report_dead_inputs(tuple(n for n in inputs.dead if n in self.input_names), now)
+        self.report_alarm_state(now)
 
     def expect_unnumbered(self, now: float) -> None:
         """Samples are coming that have no `seq`. After a restart or a silence nothing tells how
@@ -75,6 +91,7 @@ class LiveState:
         state, step = self.service_state, self.monitor.bank.model.sample_time
         if state.samples and (state.silent or self.taken_over) and now - state.last_sample > step:
             self.monitor.allow_for_gap()
+            self._view = None
 
     def count_samples(self, applied: int, lost: int, now: float) -> None:
         """Take note that the monitor has been fed."""
@@ -82,26 +99,77 @@ class LiveState:
         state.samples += applied
         state.lost += lost
         state.last_sample, self.taken_over = now, False
-        self._monitor_status = None
+        self._view = None
         if state.silent:
             state.silent = False
             self.add_service_event(SilenceEvent, now, "cleared")
+        if (
+            self.handling.shelf
+        ):  # so that no alarm of these samples is hidden by one that has run out
+            self.check_timers(now)
 
-    def acknowledge(self, by: str, now: float) -> None:
-        if not self.monitor.alarm:
-            raise Refusal("no_alarm", "the plant has no open attack alarm")
-        for event in self.monitor.acknowledge(by, now):
-            self.add_event(event, now)
-        self._monitor_status = None
+    def note_samples(self, fed: Any, timed: bool, now: float) -> None:
+        """Look for dead inputs and, if the gateway `timed` the samples, for a step of its clock."""
+        state = self.service_state
+        if not len(fed.readings):
+            return
+        if self.input_names:
+            dead = state.inputs.follow(fed.inputs, self.input_names, self.monitor.bank.model.window)
+            if dead != state.inputs.dead:
+                self._report_dead_inputs(dead, now)
+        if timed and (
+            seconds := state.clock.follow(fed.run, fed.seq, fed.first_time, fed.step, now)
+        ):
+            self.add_service_event(ClockEvent, now, seconds)
+        if state.unread:
+            read = np.isfinite(fed.readings).any(axis=0)
+            state.unread = tuple(n for n in state.unread if not read[self.sensor_names.index(n)])
 
-    def set_maintenance(self, sensor: str, started: bool, by: str, now: float) -> None:
-        if sensor not in self.sensor_names:
-            raise Refusal("not_found", f"the plant has no sensor '{sensor}'")
-        if started != (sensor in self.service_state.maintenance):
-            self._set_out_of_service({sensor}.symmetric_difference(self.service_state.maintenance))
-            self.add_service_event(
-                MaintenanceEvent, now, "started" if started else "ended", sensor, by
-            )
+    def _report_dead_inputs(self, dead: Names, now: float) -> None:
+        inputs = self.service_state.inputs
+        for name in dict.fromkeys(inputs.dead + dead):
+            if (name in dead) != (name in inputs.dead):
+                self.add_service_event(
+                    InputEvent, now, "raised" if name in dead else "cleared", name
+                )
+        inputs.dead = dead
+
+    def check_timers(self, now: float) -> None:
+        """End a shelf that has run out, and a warning about the clock that is old."""
+        if self.handling.shelf and self.handling.shelf.until.timestamp() <= now:
+            self.end_shelf("expired", None, now)
+            self.report_alarm_state(now)
+        if self.service_state.clock.expire(now):
+            self.urgent = True
+
+    def end_shelf(self, cause: ShelfEnd, by: str | None, now: float) -> None:
+        if shelf := self.handling.shelf:
+            self.handling.unshelve()
+            details = shelf.until, shelf.reason, shelf.sensors, by, cause
+            self.add_service_event(ShelfEvent, now, "ended", *details)
+
+    def report_alarm_state(
+        self, now: float, by: str | None = None, cause: PlantEvent | None = None
+    ) -> None:
+        """Add an event if the alarm's state has changed, `by` an operator's action or without.
+
+        If the `cause` is one of the monitor's events, the new one gets its time.
+        """
+        handling, state = self.handling, self.service_state
+        if handling.outgrows_shelf(state.maintenance):
+            self.end_shelf("new_fault", None, now)
+        previous = handling.state
+        handling.update_state(state.maintenance, by_itself=by is None)
+        if handling.state == previous:
+            return
+        handling.annunciations += handling.state == "unacknowledged"
+        if cause is None:
+            handling.update_errors(self.monitor.alarm)
+        run, time = (cause.run, cause.time) if cause else (self.monitor.run, None)
+        plant, alarm = self.monitor.bank.model.name, handling.alarm
+        said = (alarm.evidence, alarm.isolated, alarm.suspects, alarm.errors) if alarm else ()
+        change = handling.state, previous, state.alarms, by
+        self.add_event(AlarmStateEvent(plant, run, time, *change, *said), now)
 
     def check_silence(self, limit: float, now: float) -> None:
         """Raise the silence alarm, unless the plant has never spoken."""
@@ -121,20 +189,34 @@ class LiveState:
         return taken
 
     def view(self) -> PlantView:
-        view = self.monitor.view()
-        if view.alarm and not view.alarm.time:
-            return replace(view, alarm=replace(view.alarm, time=self.service_state.alarm_time))
-        return view
+        """The monitor's, which is kept until the monitor changes."""
+        if self._view is None:
+            view = self.monitor.view()
+            if view.alarm and not view.alarm.time:
+                view = replace(view, alarm=replace(view.alarm, time=self.service_state.alarm_time))
+            self._view, self._monitor_status = view, self._status_of(view)
+        return self._view
+
+    def forget_view(self) -> None:
+        """Take note that the monitor has been changed by something other than samples."""
+        self._view = None
 
     def monitor_status(self) -> MonitorStatus:
-        if self._monitor_status is None:
-            view = self.view()
-            missing = tuple(sensor.name for sensor in view.sensors if sensor.reading is None)
-            missing = missing if self.service_state.samples else ()
-            self._monitor_status = MonitorStatus(
-                view.status, view.run, view.next_seq, view.alarm, missing
-            )
+        self.view()
         return self._monitor_status
+
+    def _status_of(self, view: PlantView) -> MonitorStatus:
+        missing = tuple(sensor.name for sensor in view.sensors if sensor.reading is None)
+        adapting = view.sensors if self.monitor.bank.adaptation else ()
+        return MonitorStatus(
+            view.status,
+            view.run,
+            view.next_seq,
+            view.alarm,
+            missing if self.service_state.samples else (),
+            drift=tuple(sensor.drift for sensor in adapting),
+            sensitivity=tuple(sensor.sensitivity for sensor in adapting),
+        )
 
     def add_event(self, event: PlantEvent, now: float) -> None:
         self.pending_events.append((event, now))
@@ -144,6 +226,11 @@ class LiveState:
         self.urgent = True
         if isinstance(event, AlarmEvent):
             self._count_alarm(event, now)
+        elif isinstance(event, DriftEvent):
+            drifting = {*self.service_state.drifting, event.sensor}
+            if event.state == "cleared":
+                drifting.remove(event.sensor)
+            self.service_state.drifting = tuple(n for n in self.sensor_names if n in drifting)
 
     def _count_window(self, window: WindowEvent, now: float) -> None:
         state = self.service_state
@@ -156,6 +243,12 @@ class LiveState:
             state.blind_windows = 0
         if state.blind != was_blind:
             self.add_service_event(BlindEvent, now, "cleared" if was_blind else "raised")
+        state.weak = window.weak
+        if self.handling.alarm:
+            self.handling.follow_window(
+                window, state.maintenance, self.monitor.bank.confirm_windows
+            )
+            self.report_alarm_state(now, cause=window)
 
     def _count_alarm(self, alarm: AlarmEvent, now: float) -> None:
         state = self.service_state
@@ -165,3 +258,5 @@ class LiveState:
         for sensor in set(alarm.isolated).difference(state.isolated):
             state.isolations[sensor] = state.isolations.get(sensor, 0) + 1
         state.isolated = alarm.isolated
+        self.handling.follow_alarm(alarm, state.alarms)
+        self.report_alarm_state(now, alarm.by, cause=alarm)

@@ -11,21 +11,36 @@ from prometheus_client.core import Metric
 
 from sensorjury.events import Names, Status
 from sensorjury_service.access import Access
+from sensorjury_service.alarm_handling import HandlingState
 from sensorjury_service.cooperative import cooperatively
 from sensorjury_service.fleet import Fleet
+from sensorjury_service.live_state import LiveState
+from sensorjury_service.operations import difference
 from sensorjury_service.plant import Plant
-from sensorjury_service.status import current_state_of
+from sensorjury_service.status import current_state_of, handling_of
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 HELP = {
     "attack_detected": "1 while an attack alarm is open.",
     "alarm_acknowledged": "1 while the open attack alarm is acknowledged.",
     "alarms_total": "Attack alarms raised.",
+    "alarm_state": "1 for the state of the plant's alarm, as in ISA-18.2, and 0 for the others.",
+    "annunciations_total": "Times that the alarm's state became unacknowledged.",
+    "unacknowledged_incidents": "Incidents that have cleared, and await acknowledgement.",
     "detections_total": "Windows in which an attack was detected.",
     "sensor_isolated": "1 while the open alarm isolates the sensor.",
     "sensor_isolations_total": "Times that an alarm came to isolate the sensor.",
     "sensor_missing": "1 if the last sample lacked the sensor.",
     "sensor_maintenance": "1 while the sensor is out of service.",
+    "sensor_shelved": "1 for a sensor that the plant's shelf covers.",
+    "sensor_drifting": "1 for a sensor with an open drift finding.",
+    "sensor_error": "The last reading less its expected value, in the sensor's unit.",
+    "sensor_drift": "The slow error against the fit, in the sensor's unit.",
+    "sensor_sensitivity": "The smallest step that would be named now, in the sensor's unit.",
+    "sensor_tolerance": "The error that the model file allows, in the sensor's unit.",
+    "input_dead": "1 for an input that has been missing for whole windows.",
+    "clock_stepped": "1 for an hour after the gateway's clock has stepped.",
+    "clock_steps_total": "Steps of the gateway's clock.",
     "status": "1 for the plant's status, 0 for the others.",
     "silent": "1 while the silence alarm is open.",
     "blind": "1 while the blind alarm is open.",
@@ -112,11 +127,15 @@ def _of_process(fleet: Fleet, access: Access) -> list[Sample]:
 
 def _of_plant(plant: Plant) -> Iterator[Sample]:
     monitor_status, service_state = current_state_of(plant)
-    alarm = monitor_status.alarm
+    alarm, handling = monitor_status.alarm, handling_of(monitor_status, service_state)
     values = {
         "attack_detected": alarm is not None,
         "alarm_acknowledged": alarm is not None and alarm.acknowledged_by is not None,
         "alarms_total": service_state.alarms,
+        "annunciations_total": handling.annunciations,
+        "unacknowledged_incidents": handling.awaiting_count,
+        "clock_stepped": service_state.clock.warning is not None,
+        "clock_steps_total": service_state.clock.steps,
         "detections_total": service_state.detections,
         "silent": service_state.silent,
         "blind": service_state.blind,
@@ -132,13 +151,38 @@ def _of_plant(plant: Plant) -> Iterator[Sample]:
         yield name, {}, value
     for status in get_args(Status):
         yield "status", {"status": status}, status == monitor_status.status
+    for state in get_args(HandlingState):
+        yield "alarm_state", {"state": state}, state == handling.state
+    for name in service_state.inputs.dead:
+        yield "input_dead", {"input": name}, 1
+    for sensor in handling.shelf.sensors if handling.shelf else ():
+        yield "sensor_shelved", {"sensor": sensor}, 1
+    for sensor in service_state.drifting:
+        yield "sensor_drifting", {"sensor": sensor}, 1
     for sensor in plant.bank.model.sensor_names:
         labels = {"sensor": sensor}
         yield "sensor_isolated", labels, alarm is not None and sensor in alarm.isolated
         yield "sensor_isolations_total", labels, service_state.isolations.get(sensor, 0)
         yield "sensor_missing", labels, sensor in monitor_status.missing
         yield "sensor_maintenance", labels, sensor in service_state.maintenance
-    if paper := plant.live and plant.live.view().observers:
+    if plant.live:
+        yield from _of_monitor(plant.live)
+
+
+def _of_monitor(live: LiveState) -> Iterator[Sample]:
+    """What is not known has no series."""
+    view = live.view()
+    for sensor, seen in zip(live.monitor.bank.model.sensors, view.sensors, strict=True):
+        sizes = {
+            "sensor_error": difference(seen.reading, seen.expected, sensor.period),
+            "sensor_drift": seen.drift,
+            "sensor_sensitivity": seen.sensitivity,
+            "sensor_tolerance": sensor.tolerance,
+        }
+        for name, size in sizes.items():
+            if size is not None:
+                yield name, {"sensor": sensor.name}, size
+    if paper := view.observers:
         yield "pi", {}, paper.pi
         yield "pi_threshold", {}, paper.threshold
         for subset in paper.subsets:

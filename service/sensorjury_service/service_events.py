@@ -1,12 +1,21 @@
 """The events that the service adds to the monitor's, and the form in which all are stored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import ClassVar, Literal
 
 import msgspec
 
-from sensorjury.events import AlarmEvent, DriftEvent, Event, PlantEvent, WindowEvent
+from sensorjury.events import (
+    AlarmEvent,
+    DriftEvent,
+    Event,
+    Evidence,
+    Names,
+    PlantEvent,
+    WindowEvent,
+)
+from sensorjury_service.alarm_handling import HandlingState
 from sensorjury_service.store import NewEvent, Tier
 
 
@@ -56,7 +65,88 @@ class ReloadEvent(PlantEvent):
     message: str | None = None
 
 
-AnyEvent = Event | SilenceEvent | BlindEvent | GatewayEvent | MaintenanceEvent | ReloadEvent
+@dataclass(frozen=True)
+class AlarmStateEvent(PlantEvent):
+    """The plant's `alarm_state` has changed. `number` counts the alarms that it has raised."""
+
+    type: ClassVar[str] = "alarm_state"
+    state: HandlingState
+    previous: HandlingState
+    number: int
+    by: str | None  # the operator whose action changed it
+    evidence: Evidence | None = None
+    isolated: Names = ()
+    suspects: Names = ()
+    errors: dict[str, float] = field(default_factory=dict, hash=False)
+
+
+@dataclass(frozen=True)
+class IncidentEvent(PlantEvent):
+    """Somebody has acknowledged an incident, or written a note on it.
+
+    `cleared` is the id of the event that cleared it, which outlasts the one that raised it. An
+    acknowledgement with no `incident` is of all that awaited one from the first to the last of
+    `numbers`.
+    """
+
+    type: ClassVar[str] = "incident"
+    state: Literal["acknowledged", "noted"]
+    by: str
+    incident: int | None = None
+    cleared: int | None = None
+    text: str | None = None
+    numbers: tuple[int, ...] = ()
+
+
+ShelfEnd = Literal["expired", "operator", "new_fault"]
+
+
+@dataclass(frozen=True)
+class ShelfEvent(PlantEvent):
+    """The plant's alarm is shelved, or comes off its shelf for a `cause`."""
+
+    type: ClassVar[str] = "shelf"
+    state: Literal["started", "ended"]
+    until: datetime
+    reason: str
+    sensors: Names
+    by: str | None
+    cause: ShelfEnd | None = None
+
+
+@dataclass(frozen=True)
+class AcceptEvent(PlantEvent):
+    """A sensor's present `offset`, in its unit, has been taken as right."""
+
+    type: ClassVar[str] = "accept"
+    sensor: str
+    by: str
+    offset: float | None
+
+
+@dataclass(frozen=True)
+class InputEvent(PlantEvent):
+    """An input has been missing for whole windows, or is read again."""
+
+    type: ClassVar[str] = "input"
+    state: Literal["raised", "cleared"]
+    input: str
+
+
+@dataclass(frozen=True)
+class ClockEvent(PlantEvent):
+    """The gateway's clock has stepped forward by `seconds`, or back if that is negative."""
+
+    type: ClassVar[str] = "clock"
+    seconds: float
+
+
+# What the life of an incident is made of, and the other events that are kept as long.
+OfIncident = (
+    AlarmEvent | AlarmStateEvent | IncidentEvent | ShelfEvent | AcceptEvent | MaintenanceEvent
+)
+Lasting = OfIncident | DriftEvent | SilenceEvent | BlindEvent
+AnyEvent = Event | Lasting | GatewayEvent | ReloadEvent | InputEvent | ClockEvent
 
 
 def encode_event(event: PlantEvent, arrival: float) -> NewEvent:
@@ -76,5 +166,4 @@ def encode_event(event: PlantEvent, arrival: float) -> NewEvent:
 def _retention_tier(event: PlantEvent) -> Tier:
     if isinstance(event, WindowEvent):
         return "detection" if event.detected else "quiet"
-    lasting = isinstance(event, AlarmEvent | DriftEvent | SilenceEvent | BlindEvent)
-    return "alarm" if lasting else "notice"
+    return "alarm" if isinstance(event, Lasting) else "notice"

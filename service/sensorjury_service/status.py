@@ -1,11 +1,15 @@
 """What the service reports of a plant, whichever replica owns it."""
 
+import math
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from sensorjury.events import Alarm, Estimate, Names, PaperResult, Record, SensorView, Status
+from sensorjury_service.alarm_handling import AlarmHandling, HandlingState, Shelf
 from sensorjury_service.live_state import LiveState
+from sensorjury_service.operations import difference
 from sensorjury_service.plant import Plant
+from sensorjury_service.signal_warnings import ClockStep
 from sensorjury_service.stored_state import MonitorStatus, ServiceState
 
 
@@ -32,6 +36,32 @@ class Summary(Record):
     window: int
     bank: str
     bank_mismatch: bool
+    alarm_state: HandlingState
+    unacknowledged: int
+    shelf: Shelf | None
+    dead_inputs: Names
+    clock_step: ClockStep | None
+    drifting: Names
+    weak: Names
+    adapts: bool
+
+
+@dataclass(frozen=True)
+class SensorDetail(SensorView):
+    """A sensor's last reading, and its `error`: the reading less the expected value."""
+
+    tolerance: float | None = None
+    error: float | None = None
+
+
+@dataclass(frozen=True)
+class InputDetail(Record):
+    """An input's last reading. It is `dead` when it has been missing for whole windows."""
+
+    name: str
+    unit: str | None  # a model file gives its inputs none
+    reading: float | None
+    dead: bool
 
 
 @dataclass(frozen=True)
@@ -39,8 +69,9 @@ class Detail(Summary):
     """A plant with its trusted estimate, and what each sensor should read."""
 
     estimate: Estimate | None = None
-    sensors: tuple[SensorView, ...] = ()
+    sensors: tuple[SensorDetail, ...] = ()
     observers: PaperResult | None = None
+    inputs: tuple[InputDetail, ...] = ()
 
 
 def current_state_of(plant: Plant) -> tuple[MonitorStatus, ServiceState]:
@@ -54,6 +85,12 @@ def current_state_of(plant: Plant) -> tuple[MonitorStatus, ServiceState]:
     )
 
 
+def handling_of(monitor_status: MonitorStatus, service_state: ServiceState) -> AlarmHandling:
+    return service_state.handling or AlarmHandling.of(
+        monitor_status.alarm, service_state.maintenance
+    )
+
+
 def summary_of(plant: Plant) -> Summary:
     monitor_status, service_state = current_state_of(plant)
     model, remote = plant.bank.model, plant.stored if plant.shared else None
@@ -63,6 +100,7 @@ def summary_of(plant: Plant) -> Summary:
         if service_state.last_sample
         else None
     )
+    handling = handling_of(monitor_status, service_state)
     return Summary(
         plant=plant.name,
         status=monitor_status.status,
@@ -83,6 +121,14 @@ def summary_of(plant: Plant) -> Summary:
         window=model.window,
         bank=plant.bank.checksum,
         bank_mismatch=plant.mismatched,
+        alarm_state=handling.state,
+        unacknowledged=handling.awaiting_count,
+        shelf=handling.shelf,
+        dead_inputs=service_state.inputs.dead,
+        clock_step=service_state.clock.warning,
+        drifting=service_state.drifting,
+        weak=service_state.weak,
+        adapts=plant.bank.adaptation is not None,
     )
 
 
@@ -90,5 +136,21 @@ def detail_of(plant: Plant) -> Detail:
     summary = vars(summary_of(plant))
     if plant.mismatched:
         return Detail(**summary)
-    view = (plant.live or LiveState.resume(plant.bank, plant.stored, now=0)).view()
-    return Detail(**summary, estimate=view.estimate, sensors=view.sensors, observers=view.observers)
+    live = plant.live or LiveState.resume(plant.bank, plant.stored, now=0)
+    view, model, watch = live.view(), plant.bank.model, live.service_state.inputs
+    sensors = tuple(
+        SensorDetail(
+            **vars(seen),
+            tolerance=sensor.tolerance,
+            error=difference(seen.reading, seen.expected, sensor.period),
+        )
+        for sensor, seen in zip(model.sensors, view.sensors, strict=True)
+    )
+    readings = watch.last or [math.nan] * len(model.inputs)
+    inputs = tuple(
+        InputDetail(each.name, None, reading, each.name in watch.dead)
+        for each, reading in zip(model.inputs, readings, strict=True)
+    )
+    return Detail(
+        **summary, estimate=view.estimate, sensors=sensors, observers=view.observers, inputs=inputs
+    )

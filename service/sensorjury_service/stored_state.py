@@ -7,6 +7,8 @@ from msgspec import Struct, field
 
 from sensorjury import SnapshotError
 from sensorjury.events import Alarm, Names, Status
+from sensorjury_service.alarm_handling import AlarmHandling
+from sensorjury_service.signal_warnings import ClockWatch, InputWatch
 
 FORMAT = 1
 BLIND_WINDOWS = 3
@@ -39,6 +41,12 @@ class ServiceState(Struct):
     replacements: int = 0
     rejected: int = 0
     isolations: dict[str, int] = field(default_factory=dict)
+    handling: AlarmHandling | None = None  # None if an earlier release stored this
+    unread: Names = ()  # back in service, with no reading since
+    drifting: Names = ()  # by the drift events
+    weak: Names = ()  # by the last window
+    inputs: InputWatch = field(default_factory=InputWatch)
+    clock: ClockWatch = field(default_factory=ClockWatch)
 
     @property
     def blind(self) -> bool:
@@ -53,6 +61,9 @@ class MonitorStatus(Struct, frozen=True):
     next_seq: int = 0
     alarm: Alarm | None = None
     missing: Names = ()
+    # Of each sensor, in the model's order. Both are empty unless the bank adapts.
+    drift: tuple[float | None, ...] = ()
+    sensitivity: tuple[float | None, ...] = ()
 
 
 class StoredState(Struct):

@@ -12,6 +12,7 @@ from sensorjury_service.access import Access
 from sensorjury_service.fleet import Fleet
 from sensorjury_service.refusal import Refusal
 from sensorjury_service.settings import MAX_BYTES, REQUEST_SECONDS
+from sensorjury_service.store import StoreError
 from sensorjury_service.tokens import Grant, Role
 
 
@@ -23,6 +24,15 @@ def fleet_of(connection: HTTPConnection) -> Fleet:
 def access_of(connection: HTTPConnection) -> Access:
     access: Access = connection.app.state.access
     return access
+
+
+async def check_plant_is_known(fleet: Fleet, plant: str) -> None:
+    """Raises Refusal unless the plant is served, or was once and may still have stored events."""
+    try:
+        if plant not in fleet.plants and not await fleet.store.load(plant):
+            raise Refusal("not_found", f"no plant is called '{plant}' here")
+    except StoreError as error:
+        raise Refusal("unavailable", f"the store is failing ({error})") from None
 
 
 def _needs(role: Role) -> Any:

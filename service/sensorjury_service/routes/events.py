@@ -10,7 +10,7 @@ from fastapi import APIRouter, Depends, Request, Response, WebSocket, WebSocketD
 
 from sensorjury_service.connection import Connection
 from sensorjury_service.refusal import Refusal
-from sensorjury_service.routes import AsViewer, access_of, described, fleet_of
+from sensorjury_service.routes import AsViewer, access_of, check_plant_is_known, described, fleet_of
 from sensorjury_service.service_events import AnyEvent
 from sensorjury_service.settings import MAX_PAGE, STALL_SECONDS
 from sensorjury_service.store import Query, StoreError
@@ -49,6 +49,8 @@ async def read_events(
     """
     query = replace(filters, limit=min(limit, MAX_PAGE), newest=newest)
     store = fleet_of(request).store
+    if query.plant is not None:
+        await check_plant_is_known(fleet_of(request), query.plant)
     try:
         events = await store.read(query)
     except StoreError as error:
@@ -61,6 +63,8 @@ async def read_events(
 @router.websocket("/v1/events")
 async def subscribe(socket: WebSocket, grant: AsViewer, filters: Filters) -> None:
     subscriptions, connection = fleet_of(socket).subscriptions, Connection()
+    if filters.plant is not None:
+        await check_plant_is_known(fleet_of(socket), filters.plant)
     if subscriptions.count >= fleet_of(socket).settings.max_subscribers:
         raise Refusal(
             "too_many", f"{subscriptions.count} subscribers is the limit (--max-subscribers)"

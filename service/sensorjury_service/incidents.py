@@ -1,0 +1,260 @@
+"""Incidents: one plant's stored events, grouped by the alarm in whose life they fall.
+
+Nothing here is stored. The same events give the same incidents at every replica, and whatever the
+store's retention removes is removed here too.
+"""
+
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass, field
+from datetime import datetime
+from operator import attrgetter
+from typing import Literal
+
+import msgspec
+from msgspec import Struct
+
+from sensorjury.events import Evidence, Names, Record
+from sensorjury_service.operations import IncidentReference
+from sensorjury_service.store import StoredEvent
+
+_id_of = attrgetter("id")
+
+
+class Fields(Struct, gc=False):
+    """What is read of any event of an incident. Earlier releases stored fewer of these."""
+
+    time: datetime
+    run: str | None = None
+    state: str = ""
+    previous: str = ""
+    seq: int = 0
+    number: int | None = None
+    evidence: Evidence | None = None
+    isolated: Names = ()
+    suspects: Names = ()
+    errors: dict[str, float | None] = {}
+    by: str | None = None
+    incident: int | None = None
+    cleared: int | None = None
+    text: str | None = None
+    numbers: tuple[int, ...] = ()
+
+
+_fields_of = msgspec.json.Decoder(Fields).decode
+
+
+@dataclass(frozen=True)
+class Note(Record):
+    time: datetime
+    by: str
+    text: str
+
+
+@dataclass(slots=True)
+class Incident:
+    """One alarm, from its `raised` event to its `cleared` one, and what people added later.
+
+    If retention has removed the first of its events, it is `truncated`, and begins at the oldest
+    alarm event that is left. `pending` says that it awaits acknowledgement.
+    """
+
+    id: int
+    plant: str
+    run: str | None
+    seq: int
+    raised_at: datetime
+    truncated: bool
+    cleared_at: datetime | None = None
+    cleared_id: int | None = None
+    isolated: Names = ()  # at any time
+    suspects: Names = ()
+    errors: dict[str, float | None] = field(default_factory=dict)
+    acknowledged_by: str | None = None
+    acknowledged_at: datetime | None = None
+    pending: bool = True
+    number: int | None = None  # among the plant's incidents, once an event has given it
+    notes: tuple[Note, ...] = ()
+    events: list[StoredEvent] = field(default_factory=list)
+    _last_isolated: Names = ()
+    _last_state: str = ""
+    _last_evidence: Evidence | None = None
+    _named_with_proof: Names = ()
+
+    @property
+    def state(self) -> Literal["open", "cleared"]:
+        return "open" if self.cleared_id is None else "cleared"
+
+    @property
+    def evidence(self) -> Evidence:
+        """Proved only if everything that the incident says is."""
+        all_proved = set(self.isolated) <= set(self._named_with_proof)
+        return "proved" if all_proved and self._last_evidence == "proved" else "calibrated"
+
+    def overlaps(self, start: float, stop: float) -> bool:
+        """Sample times may go backwards, so either of its ends may be the earlier."""
+        raised = self.raised_at.timestamp()
+        if self.cleared_at is None:
+            return raised < stop
+        cleared = self.cleared_at.timestamp()
+        return min(raised, cleared) < stop and max(raised, cleared) >= start
+
+    def is_about(self, sensor: str) -> bool:
+        return sensor in (self.isolated or self.suspects)
+
+    def has_event(self, id: int) -> bool:
+        place = bisect_left(self.events, id, key=_id_of)
+        return place < len(self.events) and self.events[place].id == id
+
+    def add(self, event: StoredEvent, fields: Fields) -> None:
+        self.events.append(event)
+        if event.type == "alarm":
+            self._follow_alarm(event.id, fields)
+        elif event.type == "alarm_state":
+            self._follow_state(fields)
+        elif event.type == "incident" and fields.state == "noted":
+            self.notes += (Note(fields.time, fields.by or "", fields.text or ""),)
+        elif event.type == "incident":
+            self._acknowledge(fields)
+
+    def _follow_alarm(self, id: int, alarm: Fields) -> None:
+        if alarm.state == "cleared":
+            self.cleared_at, self.cleared_id = alarm.time, id
+            # In any other state, the `alarm_state` event that follows says whether it is pending.
+            self.pending = self._last_state == "cleared_unacknowledged"
+            self._last_evidence = self._last_evidence or alarm.evidence
+            if alarm.by is not None:  # who accepted its sensor
+                self._acknowledge(alarm)
+            return
+        if alarm.state == "acknowledged":
+            self._acknowledge(alarm)
+        elif not set(alarm.isolated) <= set(self._last_isolated):
+            self._call_for_acknowledgement()
+        self._last_isolated, self.suspects = alarm.isolated, alarm.suspects
+        self.isolated = tuple(dict.fromkeys(self.isolated + alarm.isolated))
+        self.errors |= alarm.errors
+        if alarm.evidence == "proved":
+            self._named_with_proof = tuple({*self._named_with_proof, *alarm.isolated})
+        self._last_evidence = alarm.evidence
+
+    def _follow_state(self, change: Fields) -> None:
+        self.number, self._last_state = change.number, change.state
+        if self.cleared_id is not None:
+            # The plant's owner counts it by the same rule. Earlier releases stored no such event,
+            # so their incidents await nobody.
+            self.pending = change.previous == "unacknowledged" and self.acknowledged_by is None
+        elif change.state == "unacknowledged":
+            self._call_for_acknowledgement()
+
+    def _acknowledge(self, event: Fields) -> None:
+        if self.acknowledged_by is None:
+            self.acknowledged_by, self.acknowledged_at = event.by, event.time
+        self.pending = False
+
+    def _call_for_acknowledgement(self) -> None:
+        self.acknowledged_by, self.acknowledged_at, self.pending = None, None, True
+
+
+class PlantIncidents:
+    """A plant's `incidents`, oldest first. `size` counts the characters of their events."""
+
+    def __init__(self) -> None:
+        self.incidents: list[Incident] = []
+        self.size = 0
+        # Events from before the first alarm event, which are its incident's if that is truncated.
+        self._early: list[StoredEvent] = []
+        self._just_cleared = False
+
+    def add(self, event: StoredEvent) -> None:
+        """Take in the plant's next event, of any type that an incident's life may have."""
+        fields = _fields_of(event.json)
+        just_cleared, self._just_cleared = self._just_cleared, False
+        latest = self.incidents[-1] if self.incidents else None
+        if event.type == "alarm":
+            self._just_cleared = fields.state == "cleared"
+            if latest is None or latest.cleared_id is not None or fields.state == "raised":
+                latest = self._begin(event, fields)
+            owners = [latest]
+        elif latest is None:
+            # Earlier releases kept these in another tier, where they may outlast their incident.
+            if self._early or event.type != "maintenance":
+                self._early.append(event)
+                self.size += len(event.json)
+            return
+        elif event.type == "incident":
+            owners = self._addressed_by(fields)
+        else:
+            its_end = just_cleared and event.type == "alarm_state"
+            owners = [latest] if latest.cleared_id is None or its_end else []
+        for incident in owners:
+            incident.add(event, fields)
+            self.size += len(event.json)
+
+    def at(self, id: int) -> Incident | None:
+        """The last incident that had begun by the event with this id."""
+        place = bisect_right(self.incidents, id, key=_first_id_of)
+        return self.incidents[place - 1] if place else None
+
+    def reference_to(self, incident: Incident) -> IncidentReference:
+        """Acknowledging the oldest that awaits it settles those that are no longer kept, too."""
+        number = incident.number or 0
+        oldest = next((each for each in self.incidents if each.pending), None)
+        numbers = (1 if incident is oldest else number, number)
+        seq = None if incident.truncated else incident.seq
+        return IncidentReference(incident.id, incident.cleared_id, seq, numbers)
+
+    @property
+    def oldest_id(self) -> int | None:
+        events = self._early or (self.incidents[0].events if self.incidents else [])
+        return events[0].id if events else None
+
+    def forget_before(self, id: int) -> None:
+        """Become what the events from this id on would give."""
+        self._early = [event for event in self._early if event.id >= id]
+        touched = self.incidents[: bisect_left(self.incidents, id, key=_first_id_of)]
+        remaining = self.incidents[len(touched) :]
+        # Only the last of them can have alarm events left.
+        rebuilt = PlantIncidents()
+        for event in touched[-1].events if touched else ():
+            if event.id >= id:
+                rebuilt.add(event)
+        if touched and not remaining:
+            self._early = rebuilt._early
+        self.incidents = rebuilt.incidents + remaining
+        held = (incident.events for incident in self.incidents)
+        self.size = sum(len(event.json) for events in (self._early, *held) for event in events)
+
+    def _begin(self, event: StoredEvent, alarm: Fields) -> Incident:
+        truncated = alarm.state != "raised"
+        incident = Incident(event.id, event.plant, alarm.run, alarm.seq, alarm.time, truncated)
+        self.incidents.append(incident)
+        early, self._early = self._early, []
+        for each in early:
+            fields = _fields_of(each.json)
+            if truncated and (each.type != "incident" or _is_note_on_open(fields)):
+                incident.add(each, fields)
+            else:
+                self.size -= len(each.json)
+        return incident
+
+    def _addressed_by(self, action: Fields) -> list[Incident]:
+        if action.incident is None:
+            first, last = action.numbers
+            return [
+                incident
+                for incident in self.incidents
+                if incident.pending and incident.number and first <= incident.number <= last
+            ]
+        named = action.cleared or action.incident
+        if (incident := self.at(named)) and incident.has_event(named):
+            return [incident]
+        oldest = self.incidents[0]  # the event that a note on an open incident names may have gone
+        is_open = oldest.truncated and oldest.cleared_id is None
+        return [oldest] if is_open and _is_note_on_open(action) else []
+
+
+def _first_id_of(incident: Incident) -> int:
+    return incident.events[0].id
+
+
+def _is_note_on_open(action: Fields) -> bool:
+    return action.state == "noted" and action.cleared is None
