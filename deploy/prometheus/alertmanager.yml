@@ -8,7 +8,7 @@ route:
 # A silent plant has no readings to be blind or missing.
 inhibit_rules:
   - source_matchers: ['alertname = "SensorjuryPlantSilent"']
-    target_matchers: ['alertname =~ "SensorjuryPlantBlind|SensorjurySensorMissing"']
+    target_matchers: ['alertname =~ "SensorjuryPlantBlind|SensorjurySensorMissing|SensorjuryInputDead"']
     equal: [job, plant]
 
 receivers:

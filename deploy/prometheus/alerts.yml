@@ -4,23 +4,34 @@
 groups:
   - name: sensorjury-plants
     rules:
+      # An alarm that is shelved, or whose sensor is out of service, pages nobody.
       - alert: SensorjuryAttack
         expr: |
-          max by (job, plant) (sensorjury_attack_detected) == 1
-          or max by (job, plant) (sensorjury_alarms_total)
-            > min by (job, plant) (min_over_time(sensorjury_alarms_total[5m]))
+          max by (job, plant) (sensorjury_alarm_state{state=~"unacknowledged|acknowledged"}) == 1
+          or (
+            max by (job, plant) (sensorjury_annunciations_total)
+              > min by (job, plant) (min_over_time(sensorjury_annunciations_total[5m]))
+            unless max by (job, plant) (sensorjury_alarm_state{state=~"shelved|out_of_service"}) == 1
+          )
         labels: {severity: critical}
         annotations:
           summary: "The sensors of {{ $labels.plant }} disagree, or did in the last 5 minutes."
 
       - alert: SensorjurySensorIsolated
         expr: |
-          max by (job, plant, sensor) (sensorjury_sensor_isolated) == 1
-          or max by (job, plant, sensor) (sensorjury_sensor_isolations_total)
-            > min by (job, plant, sensor) (min_over_time(sensorjury_sensor_isolations_total[5m]))
+          (
+            max by (job, plant, sensor) (sensorjury_sensor_isolated) == 1
+            unless max by (job, plant, sensor) (sensorjury_sensor_maintenance) == 1
+            unless max by (job, plant, sensor) (sensorjury_sensor_shelved) == 1
+          ) or (
+            max by (job, plant, sensor) (sensorjury_sensor_isolations_total)
+              > min by (job, plant, sensor) (min_over_time(sensorjury_sensor_isolations_total[5m]))
+            unless max by (job, plant, sensor) (sensorjury_sensor_maintenance) == 1
+            unless max by (job, plant, sensor) (max_over_time(sensorjury_sensor_shelved[5m])) == 1
+          )
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.sensor }} of {{ $labels.plant }} has lied. Do not act on its readings."
+          summary: "{{ $labels.sensor }} of {{ $labels.plant }} has failed. Do not act on its readings."
 
       - alert: SensorjuryPlantSilent
         expr: max by (job, plant) (sensorjury_silent) == 1
@@ -42,6 +53,33 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.sensor }} of {{ $labels.plant }} has had no reading for 10 minutes."
+
+      - alert: SensorjuryUnacknowledged
+        expr: max by (job, plant) (sensorjury_alarm_state{state="cleared_unacknowledged"}) == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "An alarm of {{ $labels.plant }} has cleared, and nobody has acknowledged it."
+
+      - alert: SensorjurySensorDrifting
+        expr: |
+          max by (job, plant, sensor) (sensorjury_sensor_drifting) == 1
+          unless max by (job, plant, sensor) (sensorjury_sensor_maintenance) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.sensor }} of {{ $labels.plant }} is drifting. Plan its calibration."
+
+      - alert: SensorjuryInputDead
+        expr: max by (job, plant, input) (sensorjury_input_dead) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "The input {{ $labels.input }} of {{ $labels.plant }} has no readings."
+
+      - alert: SensorjuryClockStepped
+        expr: max by (job, plant) (sensorjury_clock_stepped) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "The clock of {{ $labels.plant }}'s gateway stepped in the last hour."
 
       - alert: SensorjuryGatewayReplaced
         expr: |

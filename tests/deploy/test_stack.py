@@ -14,6 +14,7 @@ import pytest
 from sensorjury import Bank
 from sensorjury_design import Attack, simulate
 from tests.deploy.files import DEPLOY, adapted, ask, check
+from tests.fitted_tank import fitted_bank, later_readings
 from tests.service.harness import QuickServer, renamed
 from tests.support import EXAMPLES, free_port, program, wait_until
 
@@ -45,6 +46,7 @@ def volumes(tmp_path_factory):
 def service(volumes, sine_bank, launch):
     banks, token = volumes / "config/banks", volumes / "secrets/plant/token"
     renamed(sine_bank, RAIDED).save(banks / "raided.json")
+    fitted_bank().save(banks / "fitted.json")  # only a bank that adapts knows its drift
     options = ["--tokens", volumes / "config/tokens", "--silence-after", 3600]
     with QuickServer(volumes / "service", banks, options=options) as server:
         server.tokens = {"gateway": set_up(volumes, "gateway", "--name", "tests")}
@@ -115,16 +117,18 @@ def test_an_attack_between_two_scrapes_reaches_alertmanager(query, alertmanager)
 
 
 @pytest.mark.usefixtures("raid")
-def test_every_query_of_the_dashboard_finds_data(query):
+def test_every_query_of_the_dashboard_finds_data(service, query):
+    service.feed("fitted", later_readings()[:1000])
     dashboard = json.loads((DEPLOY / "grafana/dashboard.json").read_text())
     queries = [each["expr"] for panel in dashboard["panels"] for each in panel.get("targets", ())]
     assert len(queries) > 10
     for text in queries:
-        expression = text.replace("$plant", RAIDED).replace("$__rate_interval", "1m")
+        plant = "fitted" if re.search("drift|tolerance|sensitivity", text) else RAIDED
+        expression = text.replace("$plant", plant).replace("$__rate_interval", "1m")
         wait_until(lambda expression=expression: query(expression))
     [variable] = [each for each in dashboard["templating"]["list"] if each["type"] == "query"]
     metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", variable["query"]).groups()
-    assert {labels[label] for labels, _ in query(metric)} == {RAIDED, "two-state-sine"}
+    assert {labels[label] for labels, _ in query(metric)} == {RAIDED, "two-state-sine", "fitted"}
 
 
 @pytest.mark.usefixtures("raid")
