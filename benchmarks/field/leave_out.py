@@ -18,7 +18,7 @@ from benchmarks.field.recording import WINDOW, Recording, by_window
 from benchmarks.field.scoring import Figures, Seen, score, total, worst_in_alarm
 from sensorjury import Bank, Monitor
 from sensorjury.alarm import AlarmLogic, Coverage
-from sensorjury.arrays import Array
+from sensorjury.arrays import NO_ROWS, Array
 from sensorjury.calibrated.adaptive import tuning
 from sensorjury.calibrated.adaptive.test import _UNDETECTED, AdaptiveTest
 from sensorjury.calibrated.adaptive.tuning import Tuning
@@ -70,7 +70,7 @@ class BareTest:
         seen = Seen.nothing(len(presence), y.shape[1])
         for window, present in enumerate(presence):
             row, stop = window * WINDOW, (window + 1) * WINDOW
-            while (row := -test.advance(y, u, self._no_rho, row, stop)) > 0:
+            while (row := -test.advance(y, u, self._no_rho, NO_ROWS, row, stop)) > 0:
                 if (gross := test.finding()) and gross.urgent:
                     logic.raise_now(gross)
             status, _ = test._close_window(WINDOW)

@@ -14,6 +14,8 @@ Indices = NDArray[np.int64]
 Counters = NDArray[Any]  # one record, whose fields compiled code reads as `counters[0].name`
 Shape = tuple[int, ...]
 
+NO_ROWS: Array = np.empty((0, 0))  # given to a kernel in place of an array that is not wanted
+
 
 class Entry(NamedTuple):
     """One array of a `NamedArrays`. The dtype is spelt as numpy does it, such as `<f8`."""

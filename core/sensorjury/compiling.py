@@ -19,8 +19,8 @@ from sensorjury.model.nonlinearity import evaluate
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# The types of an entry's arguments after its kernel: (y, u, rho, start, stop), or a count.
-ROWS = (types.float64[:, ::1],) * 3 + (types.int64,) * 2
+# The types of an entry's arguments after its kernel: those of `SensorTest.advance`, or a count.
+ROWS = (types.float64[:, ::1],) * 4 + (types.int64,) * 2
 COUNT = (types.int64,)
 
 _CORE = Path(__file__).parent

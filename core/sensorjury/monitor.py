@@ -15,12 +15,14 @@ import numpy as np
 
 from sensorjury import snapshot as snapshots
 from sensorjury.alarm import Coverage, Moment, PlantAlarm
-from sensorjury.arrays import Array
+from sensorjury.arrays import NO_ROWS, Array
 from sensorjury.bank import Bank, tests_of
 from sensorjury.drift_findings import drift_events
 from sensorjury.errors import InputError, OldSampleError, SampleError
 from sensorjury.events import Alarm, Event, Names, PlantView, RunEvent, Status, WindowEvent
+from sensorjury.model.angles import in_the_usual_turn
 from sensorjury.samples import checked_seq, moment_of, rows_of
+from sensorjury.validation import Standing, Validation
 from sensorjury.verdict import Expectation, Finding, combine, expectation_of
 from sensorjury.view import view_of
 
@@ -51,6 +53,10 @@ class Monitor:
         self._sensors, self._inputs = model.sensor_names, model.input_names
         self._no_rho = np.empty((0, len(model.states)))
         self._all_present = [1.0] * len(self._sensors)
+        self._judge = next(test for test in self._tests if test.judges())
+        periods = [sensor.period or 0.0 for sensor in model.sensors]
+        self._periods = np.array(periods) if any(periods) else None
+        self._distrusted: Names = ()  # as the judge was last told
 
     @property
     def alarm(self) -> Alarm | None:
@@ -85,6 +91,33 @@ class Monitor:
             start = self._place(rows, len(rho) > 0, events, seq, run, time)
         self._step(y, u, rho, start, rows, events)
         return events
+
+    def validate(
+        self,
+        y: Any,
+        u: Any = None,
+        *,
+        rho: Any = None,
+        seq: int | None = None,
+        run: str | None = None,
+        time: Time | None = None,
+    ) -> tuple[list[Event], Validation]:
+        """As `feed`, with the expected and the validated values of each sample that is new."""
+        y = rows_of(y, "y", self._sensors)
+        rows = len(y)
+        u = rows_of(u, "u", self._inputs, rows)
+        rho = self._no_rho if rho is None else self._checked_rho(rho, rows)
+        events: list[Event] = []
+        start = self._place(rows, len(rho) > 0, events, seq, run, time)
+        first_seq, expected = self.next_seq, np.empty(y.shape)
+        standings = [Standing(first_seq, self._alarm.open, self._status)]
+        self._step(y, u, rho, start, rows, events, expected, standings)
+        if start:
+            y, expected = y[start:], expected[start:]
+        if self._periods is not None:
+            expected = in_the_usual_turn(expected, y, self._periods)
+        q = self._model.max_attacked or 0
+        return events, Validation(first_seq, self._sensors, q, y, expected, standings)
 
     def trace(
         self, y: Any, u: Any = None, *, rho: Any = None, **place: Any
@@ -229,29 +262,55 @@ class Monitor:
         return self.next_seq - seq
 
     def _step(
-        self, y: Array, u: Array, rho: Array, row: int, rows: int, events: list[Event]
+        self,
+        y: Array,
+        u: Array,
+        rho: Array,
+        row: int,
+        rows: int,
+        events: list[Event],
+        expected: Array = NO_ROWS,
+        standings: list[Standing] | None = None,
     ) -> None:
-        """Run the tests a window at a time, and hand on what they find on the way."""
+        """Run the tests a window at a time, and hand on what they find on the way. With
+        `standings`, add each change to them, and fill those rows of `expected`."""
         while row < rows:
             self._started = True
             window_end = row + self._window - self.next_seq % self._window
             stop = window_end if window_end < rows else rows
+            if standings:
+                self._distrust_the_isolated()
             found: list[tuple[int, Finding, Array | None]] = []
             for test in self._tests:
-                reached = test.advance(y, u, rho, row, stop)
+                wanted = expected if test is self._judge else NO_ROWS
+                reached = test.advance(y, u, rho, wanted, row, stop)
                 while reached < 0:
                     if finding := test.finding():
                         errors = test.errors() if self._alarm.would_name_more(finding) else None
                         found.append((self.next_seq - reached - row - 1, finding, errors))
-                    reached = test.advance(y, u, rho, -reached, stop)
+                    reached = test.advance(y, u, rho, wanted, -reached, stop)
             if found:
                 for seq, finding, errors in sorted(found, key=itemgetter(0)):
                     moment = Moment(self.run, seq, self._time_of(seq))
                     events += self._alarm.at_sample(finding, errors, moment)
+                    if standings:
+                        self._note_standing(standings, seq)
             self.next_seq += stop - row
             if stop == window_end:
                 self._close_window(self._time_of(self.next_seq - 1), events)
+                if standings:
+                    self._note_standing(standings, self.next_seq - 1)
             row = stop
+
+    def _distrust_the_isolated(self) -> None:
+        isolated = self._alarm.open.isolated if self._alarm.open else ()
+        if isolated != self._distrusted:
+            self._distrusted = isolated
+            self._judge.distrust(self._alarm.logic.isolated)
+
+    def _note_standing(self, standings: list[Standing], seq: int) -> None:
+        if standings[-1].alarm is not self._alarm.open or standings[-1].status != self._status:
+            standings.append(Standing(seq, self._alarm.open, self._status))
 
     def _skip_to(self, seq: int, with_rho: bool, events: list[Event]) -> None:
         """Account for lost samples in bounded time, with one event for the whole windows lost."""

@@ -4,7 +4,7 @@ Sensors are given by their place in the model.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -68,10 +68,11 @@ class SensorTest(ABC):
 
     memory: NamedArrays
 
-    # advance(y, u, rho, start, stop) takes those rows, all of one window, and returns `stop`.
-    # `rho` has no rows if none was given, and a row of NaN for one that was lost.
+    # advance(y, u, rho, expected, start, stop) takes those rows, all of one window, and returns
+    # `stop`. `rho` has no rows if none was given, and a row of NaN for one that was lost. Unless
+    # `expected` has no rows, it is given what each sensor should have read, or NaN if unknown.
     # As soon as a sample changes the `finding`, it ends early and returns minus the next row.
-    advance: Callable[[Array, Array, Array, int, int], int]
+    advance: Callable[[Array, Array, Array, Array, int, int], int]
 
     @abstractmethod
     def close_window(self, length: int) -> Verdict:
@@ -109,6 +110,10 @@ class SensorTest(ABC):
 
     def condition(self) -> Condition | None:
         return None
+
+    def distrust(self, sensors: Iterable[int]) -> None:
+        """Keep these sensors out of the expected values, as well as those that it isolates."""
+        return
 
     def allow_for_gap(self) -> None:
         """The next sample may not follow the last: judge as usual, but call nothing proved that

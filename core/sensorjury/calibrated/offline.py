@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensorjury.arrays import Array
+from sensorjury.arrays import NO_ROWS, Array
 from sensorjury.calibrated import kalman
 from sensorjury.calibrated.adaptive import drift, tuning
 from sensorjury.calibrated.adaptive.state import covariance_floor
@@ -43,10 +43,10 @@ def window_statistics(
     for end in range(length, len(y) + 1, length):
         row = end - length
         while waiting and waiting[-1] < end:
-            test.advance(y, u, rho, row, waiting[-1])
+            test.advance(y, u, rho, NO_ROWS, row, waiting[-1])
             test.restart()
             row = waiting.pop()
-        test.advance(y, u, rho, row, end)
+        test.advance(y, u, rho, NO_ROWS, row, end)
         finding = test.close_window(length).finding
         judged = finding is not None and finding.status == "ok"
         yield WindowStatistics(judged, test.work.statistics, test.work.doubt)
@@ -83,7 +83,7 @@ class Rehearsal:
     def _run(self, y: Array, u: Array, window: int) -> Finding:
         row, stop = window * self._length, (window + 1) * self._length
         while row != stop:
-            row = abs(self._test.advance(y, u, self._no_rho, row, stop))
+            row = abs(self._test.advance(y, u, self._no_rho, NO_ROWS, row, stop))
         finding = self._test.close_window(self._length).finding
         assert finding
         return finding
@@ -109,7 +109,7 @@ def clean_run(model: Model, adaptation: Adaptation, y: Array, u: Array) -> Clean
     history = np.empty((len(y) // length, 7, bank.sensors))
     frozen = 0
     for window, row in enumerate(history):
-        test.advance(y, u, no_rho, window * length, (window + 1) * length)
+        test.advance(y, u, no_rho, NO_ROWS, window * length, (window + 1) * length)
         test.close_window(length)
         frozen = max(frozen, int(state.counters["frozen"][0]))
         row[:] = *followed, state.usual_roughness, state.still, state.limit

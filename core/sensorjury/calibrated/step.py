@@ -40,9 +40,11 @@ def assemble(bank: Constants, state: State, work: Workspace) -> Any:
 
 
 @entry
-def advance(kernel: Any, y: Array, u: Array, rho: Array, start: int, stop: int) -> int:
+def advance(
+    kernel: Any, y: Array, u: Array, rho: Array, expected: Array, start: int, stop: int
+) -> int:
     """See `SensorTest.advance`."""
-    _advance(kernel.bank, kernel.state, kernel.work, y, u, rho, start, stop)
+    _advance(kernel.bank, kernel.state, kernel.work, y, u, rho, expected, start, stop)
     return stop
 
 
@@ -60,6 +62,7 @@ def _advance(
     y: Array,
     u: Array,
     rho: Array,
+    expected: Array,
     start: int,
     stop: int,
 ) -> None:
@@ -88,6 +91,26 @@ def _advance(
                     break
             _accumulate(bank, state, work, h)
             _predict(bank, state, work, h, whole)
+        if len(expected):
+            _write_expected(bank, state, work, expected, row)
+
+
+@inline
+def _write_expected(
+    bank: Constants, state: State, work: Workspace, expected: Array, row: int
+) -> None:
+    """By the trusted filter, where there is one and it is not too vague."""
+    plant, h = bank.plant, state.counters[0].trusted
+    for i in range(len(work.kind)):
+        expected[row, i] = math.nan
+        if h >= 0 and _is_sharp_enough(bank, work, h, i):
+            known = plant.sensor_offset[i] + kalman.dot(plant.D, i, state.held)
+            expected[row, i] = known + kalman.dot(plant.C, i, state.estimate[h])
+
+
+@inline
+def _is_sharp_enough(bank: Constants, work: Workspace, h: int, i: int) -> bool:
+    return bool(work.doubt[h, i] ** 2 < LOOSE**2 * (bank.doubt[h, i] ** 2 + bank.noise[i]))
 
 
 @inline
@@ -281,7 +304,7 @@ def _accumulate(bank: Constants, state: State, work: Workspace, h: int) -> None:
             state.sums[MEAN, h, i] += min(max(z, -CLIP), CLIP)
             state.sums[RMS, h, i] += z * z
             if h == 0:
-                judged |= work.doubt[0, i] ** 2 < LOOSE**2 * (bank.doubt[0, i] ** 2 + bank.noise[i])
+                judged |= _is_sharp_enough(bank, work, 0, i)
                 sharp |= CAUTION * work.excess[0, i] < 1
     state.counters[0].judged += judged
     state.counters[0].sharp += sharp

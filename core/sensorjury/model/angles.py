@@ -87,6 +87,18 @@ def beside_readings(expected: Array, readings: Array, period: Array) -> Array:
     return near + wrapped(expected - near, period)
 
 
+def in_the_usual_turn(expected: Array, readings: Array, period: Array) -> Array:
+    """Rows of expected angles from 0 to a period, or about 0 in each row where most readings of
+    that period are negative, as those of sensors that count from −180° are."""
+    lowest = np.zeros(expected.shape)
+    for each in np.unique(period[period > 0]):
+        alike = readings[:, period == each]
+        negative = 2 * (alike < 0).sum(axis=1) > np.isfinite(alike).sum(axis=1)
+        lowest[np.ix_(negative, period == each)] = -each / 2
+    middle = lowest + period / 2
+    return middle + wrapped(expected - middle, period)
+
+
 def _by_family(angles: Angles) -> tuple[Array, Array, Array]:
     return angles.scale.T, angles.turn, angles.angle
 

@@ -22,6 +22,7 @@ from sensorjury.proved.schema import Observer, Thresholds
 WIDEST = 1e16
 ROUNDING = 1e-13  # allowed for, as a share of the size of the numbers in a step
 TINY = 1e-30  # added to what decays, since arithmetic on still smaller numbers is slow
+LOOSE = 10  # limits widened by more than this many times themselves judge nothing
 MAX_HORIZON = 12  # samples whose residuals bound an error together; more would be slow to set up
 FORGOTTEN = 1e-4  # of a limit: what a small lie leaves behind, at most, when it is written off
 
@@ -46,6 +47,8 @@ class Bounds(NamedTuple):
     state_reach: Array
     error_reach: Array  # on |e|
     looseness: Array  # the most that a unit transient widens an own limit, as a share of it
+    width: Array  # the sum of its limits, each in units of the noise
+    width_reach: Array
     state_weight: Array  # [state, observer]: |T e| for a unit error in one state
     sensor_weight: Array  # [sensor, observer]: what a unit error in a reading adds to |T e|
     input_weight: Array  # [input, observer]: the same for an input
@@ -153,6 +156,8 @@ def constants_of(
         state_reach=state_reach,
         error_reach=np.linalg.norm(back, 2, axis=(1, 2)),
         looseness=(own * reach / limit).max(axis=1),
+        width=limit @ (1 / plant.noise),
+        width_reach=reach @ (1 / plant.noise),
         state_weight=state_weight,
         sensor_weight=sensor_weight,
         input_weight=np.linalg.norm(T @ plant.B, axis=1),

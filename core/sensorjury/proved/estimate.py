@@ -97,16 +97,24 @@ def best_survivor(bank: Constants, state: State) -> int:
     """Of the observers that nothing speaks against, the one with the narrowest limits now."""
     best, least = 0, math.inf
     for o in range(len(state.transient)):
-        stands = o == 0 and not state.counters[0].strongest
-        for J in range(len(state.refuted)):
-            stands |= bank.hypotheses.inside[o, J] != 0 and not state.refuted[J]
-        width = 0.0
-        for i in range(len(state.reading)):
-            limit = bank.bounds.limit[i, o] + bank.bounds.limit_reach[i, o] * state.transient[o]
-            width += limit / bank.plant.noise[i]
-        if stands and width < least:
+        width = width_of(bank, state, o)
+        if width < least and stands(bank, state, o):
             best, least = o, width
     return best
+
+
+@inline
+def stands(bank: Constants, state: State, o: int) -> bool:
+    """Whether some hypothesis that survives has all of observer o's sensors honest."""
+    found = o == 0 and not state.counters[0].strongest
+    for J in range(len(state.refuted)):
+        found |= bank.hypotheses.inside[o, J] != 0 and not state.refuted[J]
+    return bool(found)
+
+
+@inline
+def width_of(bank: Constants, state: State, o: int) -> float:
+    return float(bank.bounds.width[o] + bank.bounds.width_reach[o] * state.transient[o])
 
 
 @inline

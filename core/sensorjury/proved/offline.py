@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensorjury.arrays import Array
+from sensorjury.arrays import NO_ROWS, Array
 from sensorjury.model import Model
 from sensorjury.proved.constants import constants_of
 from sensorjury.proved.restarts import WIDE
@@ -52,5 +52,5 @@ def estimates(
     test, no_rho = ProvedTest(model, observers, thresholds), np.empty((0, len(start)))
     test.state.next_x[:], test.state.next_transient[:] = start[:, None], 0
     for row in range(len(y)):
-        test.advance(y, u, no_rho, row, row + 1)
+        test.advance(y, u, no_rho, NO_ROWS, row, row + 1)
         yield test.state.x.T.copy()

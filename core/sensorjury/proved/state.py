@@ -108,6 +108,8 @@ class Workspace(NamedTuple):
     estimate: Array  # [state]
     bound: Array  # [strength of evidence, state]
     tainted: Codes
+    distrusted: Codes  # [sensor]: does the open alarm isolate it?
+    source: Codes  # [observer]: may it give the expected values?
 
 
 def new_state(bank: Constants) -> tuple[NamedArrays, State]:
@@ -198,4 +200,6 @@ def new_workspace(bank: Constants) -> Workspace:
         estimate=np.zeros(n),
         bound=np.zeros((3, n)),
         tainted=np.zeros(observers, np.uint8),
+        distrusted=np.zeros(p, np.uint8),
+        source=np.zeros(observers, np.uint8),
     )

@@ -7,6 +7,7 @@ from sensorjury.arrays import Array
 from sensorjury.compiling import Kernel, entry, inline, inner
 from sensorjury.proved import (
     estimate,
+    expected_values,
     forgetting,
     inputs,
     observers,
@@ -16,7 +17,7 @@ from sensorjury.proved import (
     transients,
     turns,
 )
-from sensorjury.proved.constants import Constants
+from sensorjury.proved.constants import LOOSE, Constants
 from sensorjury.proved.state import (
     ASSUMED,
     BLIND,
@@ -28,8 +29,7 @@ from sensorjury.proved.state import (
     Workspace,
 )
 
-LOOSE = 10  # limits widened by more than this many times themselves judge nothing
-UNSETTLED = 100  # and beyond this the monitor has to settle anew
+UNSETTLED = 100  # with limits widened by this many times themselves, the monitor settles anew
 ENOUGH = 0.1  # a window is blind unless this share of its samples could be judged
 
 
@@ -39,9 +39,11 @@ def assemble(bank: Constants, state: State, work: Workspace) -> Any:
 
 
 @entry
-def advance(kernel: Any, y: Array, u: Array, rho: Array, start: int, stop: int) -> int:
+def advance(
+    kernel: Any, y: Array, u: Array, rho: Array, expected: Array, start: int, stop: int
+) -> int:
     """See `SensorTest.advance`."""
-    return _advance(kernel.bank, kernel.state, kernel.work, y, u, rho, start, stop)
+    return _advance(kernel.bank, kernel.state, kernel.work, y, u, rho, expected, start, stop)
 
 
 @entry
@@ -70,6 +72,7 @@ def _advance(
     y: Array,
     u: Array,
     rho: Array,
+    expected: Array,
     start: int,
     stop: int,
 ) -> int:
@@ -77,6 +80,8 @@ def _advance(
     counters = state.counters[0]
     if not counters.window_open:
         _open_window(state)
+    if len(expected):
+        expected_values.find_sources(bank, state, work)
     for row in range(start, stop):
         held = inputs.hold_inputs(plant, bounds, state, work, u, row)
         if (len(rho) or counters.rho_given) and inputs.hold_rho(bounds, state, work, y, rho, row):
@@ -109,6 +114,10 @@ def _advance(
                 residuals.isolate(bank, state, work) or strength != counters.strongest
             )
             unbounded |= ran_away
+            if news and len(expected):
+                expected_values.find_sources(bank, state, work)
+        if len(expected):
+            expected_values.write_row(bank, state, work, expected, row)
         if unbounded:
             restarts.restart(bank, state, work)
         if counters.narrowing:

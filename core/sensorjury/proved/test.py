@@ -1,7 +1,7 @@
 """Python's side of the proved test: it owns the arrays, calls the kernel, and reads the results."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import compress
 
@@ -90,6 +90,10 @@ class ProvedTest(SensorTest):
         self.state.next_transient[:] = self.state.angle_error[:] = math.inf
         self._counters["starting"], self._counters["rho_given"] = 1, 0
         self._work.rho[:] = self._work.rho_error[:] = 0
+
+    def distrust(self, sensors: Iterable[int]) -> None:
+        self._work.distrusted[:] = 0
+        self._work.distrusted[list(sensors)] = 1
 
     def allow_for_gap(self) -> None:
         if self._known:

@@ -63,6 +63,17 @@ def take(bank: Constants, state: State, work: Workspace, y: Array, u: Array, row
 
 
 @inner
+def expect(bank: Constants, state: State, expected: Array) -> None:
+    """What each sensor should have read at the last sample, or NaN if no reading was trusted.
+    That includes no drift that has become an alarm."""
+    for i in range(bank.sensors):
+        signal = state.signal[i] if math.isfinite(state.signal[i]) else state.offset[i]
+        drifted = state.drift[i] if state.past_tolerance[i] == ISOLATED else 0.0
+        deviation = signal - state.sample_error[i] - drifted + state.accepted[i]
+        expected[i] = deviation * bank.scale[i] + bank.center[i] + state.direction[i]
+
+
+@inner
 def _standardise(bank: Constants, state: State, y: Array, u: Array, row: int) -> None:
     """Fill `reading` and `signal`. An angle is measured from the mean direction of its group."""
     p, signal = bank.sensors, state.signal

@@ -42,13 +42,23 @@ def assemble(bank: Constants, state: State, work: Workspace) -> Any:
 
 
 @entry
-def advance(kernel: Any, y: Array, u: Array, rho: Array, start: int, stop: int) -> int:
+def advance(
+    kernel: Any, y: Array, u: Array, rho: Array, expected: Array, start: int, stop: int
+) -> int:
     """See `SensorTest.advance`."""
     bank, state, work = kernel.bank, kernel.state, kernel.work
     for row in range(start, stop):
-        if samples.take(bank, state, work, y, u, row):
+        urgent = samples.take(bank, state, work, y, u, row)
+        if len(expected):
+            samples.expect(bank, state, expected[row])
+        if urgent:
             return -(row + 1)
     return stop
+
+
+@entry
+def expect(kernel: Any, expected: Array) -> None:
+    samples.expect(kernel.bank, kernel.state, expected)
 
 
 @entry

@@ -36,7 +36,7 @@ class AdaptiveTest(SensorTest):
         self.bank = bank = constants_of(plant, model.window, adaptation, tuning.DEFAULT)
         self.memory, self.state = new_state(bank, adaptation)
         self.work = new_workspace(bank)
-        kernel = step.assemble(bank, self.state, self.work)
+        self._kernel = kernel = step.assemble(bank, self.state, self.work)
         self.advance = bind(step.advance, kernel, ROWS)
         self._close_window = bind(step.close_window, kernel, COUNT)
         self._scale = bank.scale[: bank.sensors]
@@ -89,15 +89,8 @@ class AdaptiveTest(SensorTest):
         bank, state, plant = self.bank, self.state, self._plant
         if np.isnan(state.sample_error).any():
             return None
-        signal = state.signal[: bank.sensors]
-        present = np.isfinite(signal)
-        # What a sensor should read includes no drift that has become an alarm.
-        drifted = np.where(state.past_tolerance == ISOLATED, state.drift, 0)
-        deviation = np.where(present, signal, state.offset[: bank.sensors]) - state.sample_error
-        expected = (deviation - drifted + state.accepted) * self._scale + bank.center[
-            : bank.sensors
-        ]
-        expected += state.direction
+        expected = np.empty(bank.sensors)
+        step.expect(self._kernel, expected)
         turning = plant.period > 0
         expected[turning] %= plant.period[turning]
         band = BAND * bank.strictness * state.sample_tail**0.25 * state.sample_spread * self._scale

@@ -1,0 +1,111 @@
+"""Validated values: near the truth whichever test judges, and never `good` on no evidence."""
+
+import math
+from functools import cache
+
+import numpy as np
+import pytest
+
+from sensorjury import Monitor
+from sensorjury.validation import BAD, GOOD, SUBSTITUTED
+from sensorjury_design import calibrate, design, simulate
+from tests.core.test_angles import vanes
+from tests.fitted_tank import fitted_bank
+from tests.support import example_bank
+
+STEPS, ONSET, END, LIAR = 900, 305, 605, 1
+
+
+@cache
+def bank_of(kind):
+    tank = example_bank("tank")
+    if kind == "proved":
+        return tank
+    if kind == "adapting":
+        return fitted_bank()
+    if kind == "grouped":
+        return design(tank.model, grouped=True)
+    _, u, y = simulate(tank.model, 4000, seed=2)
+    bank = design(tank.model.replace(bounds="estimated")) if kind == "calibrated" else tank
+    return calibrate(bank, y, u).bank
+
+
+KINDS = ["proved", "grouped", "both", "calibrated", "adapting"]
+
+
+def recording(bank, lie=0.0):
+    x, u, y = simulate(example_bank("tank").model, STEPS, seed=1)
+    y[ONSET:END, LIAR] += lie
+    return x[:, 0], y, u if bank.model.inputs else np.empty((STEPS, 0))
+
+
+@pytest.mark.parametrize("lie", [0.5, 1e300, math.nan])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_failed_sensor_is_replaced_by_a_value_near_the_truth(kind, lie):
+    level, y, u = recording(bank_of(kind), lie)
+    events, validation = Monitor(bank_of(kind)).validate(y, u)
+    assert events == Monitor(bank_of(kind)).feed(y, u)
+    quality, values = validation.quality(), validation.values()
+
+    failed = slice(ONSET + 20, END)
+    assert (quality[failed, LIAR] == SUBSTITUTED).all()
+    assert np.abs(values[failed, LIAR] - level[failed]).max() < 0.06  # two noise bounds
+    assert (quality[:ONSET] == GOOD).all() and (quality[-100:] == GOOD).all()
+    assert (np.delete(quality[failed], LIAR, axis=1) == GOOD).all()
+    np.testing.assert_array_equal(values[quality == GOOD], y[quality == GOOD])
+
+
+def test_a_proved_lie_is_never_passed_on_as_good():
+    _, y, u = recording(bank_of("proved"), 0.5)
+    quality = Monitor(bank_of("proved")).validate(y, u)[1].quality()
+    assert (quality[ONSET:END, LIAR] == SUBSTITUTED).all()
+
+
+def test_a_lie_that_comes_and_goes_does_not_leak_into_its_substitute():
+    level, y, u = recording(bank_of("proved"))
+    y[ONSET:, LIAR] += 0.04
+    y[ONSET::10, LIAR] += 1
+    values = Monitor(bank_of("proved")).validate(y, u)[1].values()
+    assert abs((values[ONSET + 50 :, LIAR] - level[ONSET + 50 :]).mean()) < 0.004
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_batches_and_restarts_change_no_value(kind):
+    bank = bank_of(kind)
+    _, y, u = recording(bank, 0.5)
+    y[100:103, 0] = math.nan
+    whole = Monitor(bank).validate(y, u)[1]
+    monitor, parts = Monitor(bank), []
+    for start in range(0, STEPS, 7):
+        resent = max(start - 2, 0)
+        parts.append(monitor.validate(y[resent : start + 7], u[resent : start + 7], seq=resent)[1])
+        assert parts[-1].seq == start
+        monitor = Monitor.restore(bank, monitor.snapshot())
+    np.testing.assert_array_equal(np.vstack([part.quality() for part in parts]), whole.quality())
+    np.testing.assert_array_equal(np.vstack([part.expected for part in parts]), whole.expected)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_lone_sensor_is_checked_by_nothing_and_so_is_bad(kind):
+    _, y, u = recording(bank_of(kind))
+    y[ONSET:, 1:] = math.nan
+    validation = Monitor(bank_of(kind)).validate(y, u)[1]
+    assert (validation.quality()[ONSET + 20 :] == BAD).all()
+    np.testing.assert_array_equal(validation.values()[ONSET + 20 :], y[ONSET + 20 :])
+
+
+def test_with_more_faults_than_it_can_explain_no_value_is_vouched_for():
+    _, y, u = recording(bank_of("proved"))
+    y[ONSET:] += [1, 2, 3, 4]
+    validation = Monitor(bank_of("proved")).validate(y, u)[1]
+    assert (validation.quality()[ONSET:] == BAD).all()
+
+
+@pytest.mark.parametrize("lowest", [0, -180])
+def test_a_substituted_angle_counts_as_the_readings_do(lowest):
+    heading = 150 + 0.5 * np.arange(600)
+    y = heading[:, None] + np.random.default_rng(0).uniform(-0.5, 0.5, (600, 3))
+    y[20:, 0] += 90
+    values = Monitor(design(vanes())).validate((y - lowest) % 360 + lowest)[1].values()[20:, 0]
+    assert (np.abs((values - heading[20:] + 180) % 360 - 180) < 3).all()
+    assert lowest <= values.min() and values.max() <= lowest + 363
