@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from sensorjury import Bank, BankError, SnapshotError
 from sensorjury.events import Record
 from sensorjury_service import actions
@@ -22,6 +24,7 @@ from sensorjury_service.service_events import ReloadEvent
 from sensorjury_service.settings import Settings
 from sensorjury_service.store import Callbacks, Store, StoredRecord
 from sensorjury_service.subscriptions import Subscriptions
+from sensorjury_service.values import ValuesRequest
 
 SUPERVISE_SECONDS = 0.5  # between two looks at every plant
 OWNER_TIMEOUT = 15.0  # seconds without a record. An owner writes three times as often.
@@ -146,7 +149,13 @@ class Fleet:
             log.error("a record cannot be read", extra={"plant": plant, "error": str(error)})
 
     async def _on_request(self, request: bytes) -> bytes:
-        return await actions.answer(request, self.plants)
+        try:
+            wanted = msgspec.json.decode(request, type=ValuesRequest)
+        except msgspec.ValidationError:
+            return await actions.answer(request, self.plants)
+        if not self._owns(wanted.plant):
+            return b""
+        return msgspec.json.encode(await self.plants[wanted.plant].backlog.page(wanted.place))
 
     async def _add(self, path: Path, bank: Bank) -> None:
         plant = Plant(bank, self.store, self.committer, self.replica)

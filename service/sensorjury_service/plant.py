@@ -21,9 +21,10 @@ from sensorjury_service.live_state import LiveState
 from sensorjury_service.messages import Ack, Hello, Measurement
 from sensorjury_service.refusal import Refusal
 from sensorjury_service.service_events import GatewayEvent
-from sensorjury_service.slices import slices_of
+from sensorjury_service.slices import SampleClock, slices_of
 from sensorjury_service.store import Conflict, Record, Store, StoredRecord, StoreError
 from sensorjury_service.stored_state import Gateway, StoredState, decode_state
+from sensorjury_service.values import Backlog
 
 # Seconds for which samples, and window events, may wait to share a write with others. Longer means
 # fewer writes, and more to resend after a crash. No other event waits.
@@ -41,11 +42,12 @@ class Plant:
         self.live: LiveState | None = None
         self.stored: StoredState | None = None
         self.stored_at = time.monotonic()
+        self.backlog = Backlog()
         self._store, self._committer = store, committer
         self._replica: str | None = replica
         self._version = 0
         self._lock = asyncio.Lock()  # held by whoever changes the live state, or claims the plant
-        self._slot = GatewaySlot()
+        self._slot, self._clock = GatewaySlot(), SampleClock()
         self._being_written: LiveState | None = None
         self._why_not_owned = _moved()
 
@@ -99,9 +101,11 @@ class Plant:
         if message.seq is None:
             live.expect_unnumbered(now)
         for part in slices_of(message, live):
-            events = live.monitor.feed(
+            events, validation = live.monitor.validate(
                 part.y, part.u, rho=part.rho, seq=part.seq, run=message.run, time=message.time
             )
+            fed = self._clock.timed(part, validation, message, live, now)
+            self.backlog.add(fed)
             live.count_samples(part.new_samples, part.lost_samples, now)
             for event in events:
                 live.add_event(event, now)
@@ -115,7 +119,7 @@ class Plant:
                 delay = WINDOWS_COMMIT_DELAY if pending else SAMPLES_COMMIT_DELAY
                 self._committer.schedule(self, delay)
 
-            if not part.is_last:
+            if part.rows_to_come:
                 await asyncio.sleep(0)
                 if live is not self.live:
                     raise self._why_not_owned

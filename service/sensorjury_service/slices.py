@@ -10,6 +10,8 @@ from msgspec import Struct
 from sensorjury import SampleError
 from sensorjury.arrays import Array
 from sensorjury.samples import checked_seq
+from sensorjury.validation import Validation
+from sensorjury_service.fed_samples import FedSamples, times_of_arrival
 from sensorjury_service.live_state import LiveState
 from sensorjury_service.messages import Measurement, array_of
 
@@ -21,22 +23,48 @@ class Slice(Struct, gc=False):
     times from the same origin as for the message in one piece. `lost_samples` were skipped before.
     """
 
+    sent: Array  # `y`, with the readings of sensors that are out of service too
     y: Array
     u: Array
     rho: Any
     seq: int
     new_samples: int
     lost_samples: int
-    is_last: bool
+    rows_to_come: int  # in later slices
+
+
+class SampleClock:
+    """Gives a plant's samples their times: the gateway's, or else those of their arrival."""
+
+    def __init__(self) -> None:
+        self._last_time = 0.0
+
+    def timed(
+        self, part: Slice, validation: Validation, message: Measurement, live: LiveState, now: float
+    ) -> FedSamples:
+        """The samples of a slice that were new to the monitor."""
+        count, step = len(validation.readings), live.monitor.bank.model.sample_time
+        seen = len(part.y) - count
+        if message.time is None:
+            previous = self._last_time or live.service_state.last_sample
+            first_time, step = times_of_arrival(count + part.rows_to_come, step, now, previous)
+        else:
+            start = message.time if isinstance(message.time, float) else message.time.timestamp()
+            first_time = start + seen * step
+        readings, inputs = (part.sent[seen:], part.u[seen:]) if seen else (part.sent, part.u)
+        self._last_time = first_time + (count - 1) * step
+        run = live.monitor.run
+        return FedSamples(run, validation.seq, first_time, step, readings, inputs, validation)
 
 
 def slices_of(message: Measurement, live: LiveState) -> Iterator[Slice]:
     """Whatever is wrong with a message shows in its first slice, so none of it is then applied."""
     monitor = live.monitor
-    y = array_of(message.y, "y", live.sensor_names)
+    sent = y = array_of(message.y, "y", live.sensor_names)
     rows = len(y)
     u = array_of(message.u, "u", live.input_names, rows)
     if live.maintenance_columns:
+        y = sent.copy()
         y[:, live.maintenance_columns] = math.nan
 
     seq = monitor.next_seq if message.seq is None else message.seq
@@ -44,7 +72,7 @@ def slices_of(message: Measurement, live: LiveState) -> Iterator[Slice]:
     overlap = monitor.next_seq - seq if same_run else 0
     seen, lost = (overlap, 0) if overlap >= 0 else (0, -overlap)
     if rows - seen <= live.slice_rows:
-        yield Slice(y, u, message.rho, seq, rows - seen, lost, True)
+        yield Slice(sent, y, u, message.rho, seq, rows - seen, lost, 0)
         return
 
     # The monitor would find these faults only on reaching them.
@@ -57,5 +85,6 @@ def slices_of(message: Measurement, live: LiveState) -> Iterator[Slice]:
     for start in range(seen, rows, live.slice_rows):
         stop = min(start + live.slice_rows, rows)
         rho_so_far = None if rho is None else rho[:stop]
-        yield Slice(y[:stop], u[:stop], rho_so_far, seq, stop - start, lost, stop == rows)
+        so_far = sent[:stop], y[:stop], u[:stop], rho_so_far
+        yield Slice(*so_far, seq, stop - start, lost, rows - stop)
         lost = 0

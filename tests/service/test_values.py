@@ -1,0 +1,110 @@
+"""The socket of validated values."""
+
+import json
+from datetime import datetime
+
+import numpy as np
+import pytest
+from websockets.exceptions import InvalidStatus
+
+from sensorjury_design import simulate
+from sensorjury_service.fed_samples import times_of_arrival
+from tests.service.harness import QuickServer, path_of, renamed
+
+START = 1_800_000_000
+PLANTS = "failing", "serviced", "flooded", "untimed"
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory, tank_bank):
+    banks = [renamed(tank_bank, name) for name in PLANTS]
+    with QuickServer(tmp_path_factory.mktemp("values"), *banks) as server:
+        yield server
+
+
+def received(socket, count):
+    return [json.loads(socket.recv(60)) for _ in range(count)]
+
+
+def seconds(message):
+    return datetime.fromisoformat(message["time"]).timestamp()
+
+
+def test_every_sample_comes_once_with_the_truth_in_place_of_a_failed_sensor(server, tank_bank):
+    x, u, y = simulate(tank_bank.model, 1500)
+    y[700:, 1] += 2
+    with server.connect(path_of("failing", "/values")) as socket:
+        server.feed("failing", y[:1], u[:1], seq=0, time=START)
+        server.feed("failing", y, u, seq=0, time=START)
+        messages = received(socket, 1500)
+    assert [message["seq"] for message in messages] == list(range(1500))
+    assert [seconds(message) for message in messages] == list(range(START, START + 90_000, 60))
+    for k, message in enumerate(messages):
+        values, quality = message["values"], message["quality"]
+        assert quality.pop("LT-102") == ("good" if k < 700 else "substituted")
+        assert set(quality.values()) == {"good"}
+        assert values["LT-101"] == y[k, 0]
+        assert abs(values["LT-102"] - x[k, 0]) < 0.05
+
+
+def test_a_sensor_out_of_service_is_substituted_and_no_value_is_null(server, tank_bank):
+    x, u, y = simulate(tank_bank.model, 100)
+    y[:, 0] = 99
+    y[60:] = np.nan
+    server.http.put(path_of("serviced", "/maintenance/LT-101")).raise_for_status()
+    with server.connect(path_of("serviced", "/values")) as socket:
+        server.feed("serviced", y, u)
+        messages = received(socket, 100)
+    assert messages[50]["quality"]["LT-101"] == "substituted"
+    assert abs(messages[50]["values"]["LT-101"] - x[50, 0]) < 0.05
+    assert set(messages[-1]["quality"].values()) == {"bad"}
+    assert set(messages[-1]["values"].values()) == {None}
+
+
+def test_a_reader_that_stalls_holds_up_nobody_and_then_gets_the_newest(server, tank_bank):
+    _, u, y = simulate(tank_bank.model, 50_000)
+    with server.connect(path_of("flooded", "/values"), max_queue=1) as socket:
+        for _ in range(3):
+            last = server.feed("flooded", y.round(3), u.round(3))["seq"]
+        seqs = [-1]
+        while seqs[-1] < last:
+            seqs.append(json.loads(socket.recv(60))["seq"])
+    assert seqs == sorted(set(seqs)) and len(seqs) < last / 2
+
+
+def test_samples_with_no_time_are_timed_by_their_arrival_in_order(server, tank_bank):
+    _, u, y = simulate(tank_bank.model, 400)
+    with server.connect(path_of("untimed", "/values")) as socket:
+        for _ in range(2):
+            server.feed("untimed", y, u)
+        times = np.array([seconds(message) for message in received(socket, 800)])
+    arrival = datetime.fromisoformat(server.status("untimed")["last_sample_time"]).timestamp()
+    np.testing.assert_allclose(np.diff(times[:400]), 60, atol=1e-3)
+    assert (np.diff(times) > 0).all() and times[-1] == pytest.approx(arrival, abs=0.1)
+
+
+def test_a_clock_that_is_set_back_does_not_pile_samples_up_in_the_future():
+    assert times_of_arrival(3, 10, now=1000, previous=5000) == (980, 10)
+
+
+@pytest.mark.parametrize(
+    ("path", "status"), [("/v1/plants/none/values", 404), ("/v1/plants/failing/values?x=1", 422)]
+)
+def test_an_unknown_plant_or_parameter_is_refused(server, path, status):
+    with pytest.raises(InvalidStatus) as refused:
+        server.connect(path)
+    assert refused.value.response.status_code == status
+
+
+@pytest.mark.parametrize(
+    ("query", "complaint"),
+    [
+        ("/v1/events?plnt=failing", "no parameter 'plnt'; it takes "),
+        ("/v1/plants?plant=failing", "it takes none"),
+        ("/v1/events?plant=failing&plant=flooded", "plant: is given more than once"),
+    ],
+)
+def test_a_parameter_is_never_passed_over(server, query, complaint):
+    response = server.http.get(query)
+    assert response.status_code == 422 and complaint in response.json()["message"]
+    assert server.http.get("/v1/events?type=alarm&type=run&limit=1").status_code == 200
