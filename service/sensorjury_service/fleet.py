@@ -188,6 +188,7 @@ class Fleet:
         limit = max(self.settings.silence_after, SILENT_STEPS * plant.bank.model.sample_time)
         if now - self._started > limit:  # after a restart, gateways get time to come back
             plant.live.check_silence(limit, now)
+        plant.live.check_timers(now)
         if plant.live.urgent:
             plant.schedule_commit(0)
 

@@ -109,6 +109,7 @@ class Plant:
             live.count_samples(part.new_samples, part.lost_samples, now)
             for event in events:
                 live.add_event(event, now)
+            live.note_samples(fed, message.time is not None, now)
 
             pending = len(live.pending_events)
             if pending >= live.max_pending:
