@@ -18,6 +18,8 @@ from sensorjury.events import Record
 from sensorjury_service import actions
 from sensorjury_service.banks import read_banks, warm_up
 from sensorjury_service.committer import Committer
+from sensorjury_service.history.compactor import Compactor
+from sensorjury_service.history.recorder import Retention
 from sensorjury_service.plant import Plant
 from sensorjury_service.refusal import Refusal
 from sensorjury_service.service_events import ReloadEvent
@@ -54,6 +56,7 @@ class Fleet:
     def __init__(self, settings: Settings, store: Store) -> None:
         self.store, self.subscriptions = store, Subscriptions(store)
         self.committer = Committer(store, self.subscriptions, self._owns)
+        self.compactor = Compactor(store, Retention.of(settings))
         self.plants: dict[str, Plant] = {}
         self.replica = re.sub(r"[^\w-]", "-", f"{socket.gethostname()}-{secrets.token_hex(4)}")
         self.reload_failures, self.last_reload_successful = 0, True
@@ -158,7 +161,7 @@ class Fleet:
         return msgspec.json.encode(await self.plants[wanted.plant].backlog.page(wanted.place))
 
     async def _add(self, path: Path, bank: Bank) -> None:
-        plant = Plant(bank, self.store, self.committer, self.replica)
+        plant = Plant(bank, self.store, self.committer, self.compactor, self.replica)
         self.plants[plant.name], self._files[plant.name] = plant, path
         try:
             await plant.refresh()

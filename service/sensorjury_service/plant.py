@@ -17,6 +17,8 @@ from sensorjury import Bank, OldSampleError, SampleError
 from sensorjury_service.committer import Committer, WriteOutcome
 from sensorjury_service.connection import Connection
 from sensorjury_service.gateway_slot import GatewaySlot
+from sensorjury_service.history.compactor import Compactor
+from sensorjury_service.history.recorder import BACKLOG_BYTES, RECORD_BYTES, Recorder, decode_head
 from sensorjury_service.live_state import LiveState
 from sensorjury_service.messages import Ack, Hello, Measurement
 from sensorjury_service.refusal import Refusal
@@ -36,14 +38,18 @@ log = logging.getLogger(__name__)
 class Plant:
     """`live` is set while we own the plant. `stored` is from the last record, whoever wrote it."""
 
-    def __init__(self, bank: Bank, store: Store, committer: Committer, replica: str) -> None:
+    def __init__(
+        self, bank: Bank, store: Store, committer: Committer, compactor: Compactor, replica: str
+    ) -> None:
         self.name, self.bank = bank.model.name, bank
         self.shared = store.shared
         self.live: LiveState | None = None
         self.stored: StoredState | None = None
         self.stored_at = time.monotonic()
         self.backlog = Backlog()
-        self._store, self._committer = store, committer
+        self._store, self._committer, self._compactor = store, committer, compactor
+        self._stored_history = b""
+        self._history = Recorder.resume(b"", bank.model, compactor.retention)  # of `live`
         self._replica: str | None = replica
         self._version = 0
         self._lock = asyncio.Lock()  # held by whoever changes the live state, or claims the plant
@@ -106,20 +112,26 @@ class Plant:
             )
             fed = self._clock.timed(part, validation, message, live, now)
             self.backlog.add(fed)
+            self._history.add(fed)
             live.count_samples(part.new_samples, part.lost_samples, now)
             for event in events:
                 live.add_event(event, now)
             live.note_samples(fed, message.time is not None, now)
+            if live.urgent:
+                self._history.keep_around(events, live.monitor.next_seq)
 
             pending = len(live.pending_events)
-            if pending >= live.max_pending:
+            share = max(pending / live.max_pending, self._history.pending / RECORD_BYTES)
+            if share >= 1:
                 await self.commit()
-            elif live.urgent or 2 * pending >= live.max_pending:
+            elif live.urgent or share >= 0.5:
                 self._committer.schedule(self, 0)
             else:
                 delay = WINDOWS_COMMIT_DELAY if pending else SAMPLES_COMMIT_DELAY
                 self._committer.schedule(self, delay)
 
+            if self._history.backlog > BACKLOG_BYTES:
+                await self._compactor.wait_for(self.name)
             if part.rows_to_come:
                 await asyncio.sleep(0)
                 if live is not self.live:
@@ -146,7 +158,9 @@ class Plant:
     async def change(self, action: Callable[[LiveState], None]) -> None:
         """Do something to the live state, claiming the plant if need be, and make it durable."""
         async with self._lock:
-            action(self.live or await self._claim())
+            action(live := self.live or await self._claim())
+            events = (event for event, _ in live.pending_events)
+            self._history.keep_around(events, live.monitor.next_seq)
             await self.commit()
 
     async def change_bank(self, bank: Bank) -> None:
@@ -158,6 +172,7 @@ class Plant:
                 self._slot.close(Refusal("reloaded", "the plant's sensors or inputs have changed"))
             if self.live:
                 self.live.change_bank(bank, time.time())
+                self._history.set_model(new)
                 await self.commit()
             elif self.mismatched:
                 await self._claim(any_bank=True)
@@ -195,7 +210,9 @@ class Plant:
         state = decode_state(record.state)
         if self.live and state.owner == self._replica:
             return  # ours, and `finish_write` is about to be called
+        decode_head(record.history)  # so that damage is told at the start, and not at a claim
         self._version, self.stored, self.stored_at = record.version, state, time.monotonic()
+        self._stored_history = record.history
         if self.live:
             log.info("another replica has taken the plant", extra={"plant": self.name})
             if state.gateway:
@@ -223,7 +240,10 @@ class Plant:
             service_state=live.service_state,
             snapshot=live.monitor.snapshot(),
         )
-        return Record(self.name, self._version, state.encode(), live.take_events())
+        events = live.take_events()
+        # A shared store keeps each record that has events, and would keep its samples with it.
+        history = self._history.take(self._version, keep_tail=not (self.shared and events))
+        return Record(self.name, self._version, state.encode(), events, *history)
 
     def finish_write(self, record: Record, outcome: WriteOutcome) -> Refusal | None:
         written, self._being_written = self._being_written, None
@@ -234,7 +254,9 @@ class Plant:
             return refusal
         if outcome > self._version:
             self._version, self.stored = outcome, decode_state(record.state)
-            self.stored_at = time.monotonic()
+            self.stored_at, self._stored_history = time.monotonic(), record.history
+        if written is self.live and self._history.stored(record.blocks):
+            self._compactor.schedule(self.name, self._history)
         return None
 
     async def _claim(self, gateway: Gateway | None = None, *, any_bank: bool = False) -> LiveState:
@@ -259,6 +281,10 @@ class Plant:
                 "or POST /v1/reload here to make the cluster run this one",
             )
         live = self.live = LiveState.resume(self.bank, self.stored, time.time())
+        retention = self._compactor.retention
+        self._history = Recorder.resume(self._stored_history, self.bank.model, retention)
+        if self.shared and self._stored_history:
+            self._history.head.void.append(self._version)
         live.taken_over = self.stored is not None and self.stored.owner != self._replica
         if gateway:
             # Without other replicas, a gateway in the record went with the process before us.

@@ -71,7 +71,7 @@ async def _service(
         await stack.enter_async_context(_in_background(fleet.committer.run()))
         await fleet.start()
         stack.push_async_callback(fleet.stop)
-        for work in (fleet.supervise(), access.watch_file()):
+        for work in (fleet.supervise(), fleet.compactor.run(), access.watch_file()):
             await stack.enter_async_context(_in_background(work))
 
         server = WebServer(create_app(fleet, access, routers), settings, fleet.plants.__len__)

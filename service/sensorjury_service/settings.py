@@ -41,3 +41,5 @@ class Settings:
     max_connections: int = 2048  # beyond one for each plant
     max_subscribers: int = 256
     nats: NatsSettings | None = None
+    keep_history: float = 14 * 86_400.0  # seconds of samples at full rate; 0 records none
+    keep_summaries: float = 400 * 86_400.0

@@ -41,6 +41,19 @@ def verdicts(events):
     ]
 
 
+def columns_of(signals, part="reading"):
+    """The signals of an answer from history, as [row, signal]."""
+    return np.array([signal[part] for signal in signals.values()], float).T
+
+
+def assert_history(server, plant, y, u, first_seq=0):
+    """The plant's history is exactly these samples, with no gap and no double."""
+    answer = server.history(plant, full=True, points=len(y) + 1)
+    assert answer["seq"] == list(range(first_seq, first_seq + len(y)))
+    np.testing.assert_array_equal(columns_of(answer["sensors"]), y)
+    np.testing.assert_array_equal(columns_of(answer["inputs"]), u)
+
+
 class Server:
     """Serves Bank objects or bank files from `folder`. With `tokens`, `http` is an operator."""
 
@@ -152,6 +165,9 @@ class Server:
             if not page:
                 return events
             events += page
+
+    def history(self, plant, **params):
+        return self.http.get(path_of(plant, "/history"), params=params).raise_for_status().json()
 
     def metrics(self):
         """Each value by (name without its prefix, label values in order of label name...)."""

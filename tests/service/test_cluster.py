@@ -14,7 +14,7 @@ from sensorjury import Monitor
 from sensorjury_design import Attack, simulate
 from sensorjury_gateway.client import Client
 from tests.service import stored_stream
-from tests.service.harness import QuickServer, path_of, renamed, verdicts
+from tests.service.harness import QuickServer, assert_history, path_of, renamed, verdicts
 from tests.service.test_durability import FORMAT_1
 from tests.support import program, wait_until
 
@@ -96,6 +96,8 @@ async def test_a_kill_a_pause_and_a_lost_leader_change_no_event(tmp_path, sine_b
         subscriber.cancel()
         assert nats.leader() != leader
         assert seen[: len(events)] == events == first.events()[: len(events)]
+        for i, (bank, story) in enumerate(zip(banks, stories, strict=True)):
+            assert_history(replicas[i % 3], bank.model.name, story.y, story.u)
 
     assert [event["id"] for event in events] == sorted({event["id"] for event in events})
     for bank, story, sender in zip(banks, stories, senders, strict=True):
@@ -195,3 +197,4 @@ def test_a_stream_of_format_1_opens_whole(tmp_path):
             server.feed(PLANT, [[None] * 4] * 20)
             (window,) = server.events(stored["events"][-1]["id"], type="window")
             assert (window["first_seq"], window["last_seq"], window["detected"]) == (300, 349, True)
+            assert server.history(PLANT)["seq"] == list(range(330, 350))

@@ -14,7 +14,7 @@ import pytest
 from sensorjury import Monitor
 from sensorjury_design import Attack, simulate
 from sensorjury_gateway.client import Client
-from tests.service.harness import QuickServer, encode, path_of, verdicts
+from tests.service.harness import QuickServer, assert_history, encode, path_of, verdicts
 from tests.support import wait_until
 
 PLANT = "two-state-sine"
@@ -55,6 +55,7 @@ async def test_twenty_kills_change_no_event_and_a_subscriber_sees_each_once(tmp_
         await asyncio.to_thread(wait_until, lambda: len(seen) >= len(events))
         subscriber.cancel()
         samples = server.metrics()["samples_total", PLANT]
+        assert_history(server, PLANT, story.y, story.u)
 
     undisturbed = Monitor(sine_bank).feed(story.y, story.u, seq=0, run=sender.run)
     assert verdicts(events) == verdicts(undisturbed)
@@ -116,6 +117,7 @@ def test_a_full_disk_is_told_to_the_gateway_and_loses_nothing(tmp_path, sine_ban
         events = server.events()
         assert verdicts(events) == verdicts(Monitor(sine_bank).feed(story.y, story.u))
         assert [json.loads(subscriber.recv(60)) for _ in events] == events
+        assert_history(server, PLANT, story.y, story.u)
 
 
 def test_a_backup_of_a_running_service_restores_and_leaves_no_subscriber_deaf(
@@ -135,6 +137,7 @@ def test_a_backup_of_a_running_service_restores_and_leaves_no_subscriber_deaf(
         shutil.copy(tmp_path / "backup.db", server.data_dir / "sensorjury.db")
         server.start()
         assert (server.status(PLANT), server.events()) == backed_up
+        assert_history(server, PLANT, story.y[:700], story.u[:700])
         with server.connect(f"/v1/events?after={last_seen}") as subscriber:
             server.feed(PLANT, story.y[700:750], story.u[700:750])
             assert json.loads(subscriber.recv(60))["first_seq"] == 700
@@ -159,12 +162,13 @@ def test_a_data_folder_of_format_1_opens(tmp_path):
         server.feed(PLANT, [[None] * 4] * 20)
         window = server.events(last["id"])[0]
         assert (window["first_seq"], window["last_seq"], window["detected"]) == (300, 349, True)
+        assert server.history(PLANT)["seq"] == list(range(330, 350))
 
 
 @pytest.mark.parametrize(
     ("statement", "cause"),
     [
-        ("PRAGMA user_version = 2", "newer than this release"),
+        ("PRAGMA user_version = 3", "newer than this release"),
         ("UPDATE plants SET state = x'02'", "newer than this release"),
         ("UPDATE plants SET state = substr(state, 1, 100)", f"'{PLANT}': it is damaged"),
         (None, "not a database"),

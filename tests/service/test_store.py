@@ -2,12 +2,13 @@
 
 import asyncio
 import json
+import random
 import uuid
 
 import pytest
 
 from sensorjury_service import NatsSettings
-from sensorjury_service.store import Conflict, NewEvent, Query, Record, StoredRecord
+from sensorjury_service.store import Block, Conflict, NewEvent, Query, Record, StoredRecord
 from sensorjury_service.store.jetstream import JetStreamStore
 from sensorjury_service.store.sqlite import SqliteStore
 
@@ -84,6 +85,31 @@ async def test_a_stale_record_is_refused_whole_and_spoils_no_other(store):
     assert await store.load("a") == StoredRecord(second, b"second")
     assert await numbers(store) == [1, 3, 3]
     assert store.failure is None
+
+
+async def test_blocks_are_stored_with_their_record_and_not_with_a_stale_one(store):
+    large = Block("1_-a", random.Random(0).randbytes(700_000))
+    blocks = [large, Block("2", large.data), Block("3", b"\0")]
+    (version,) = await store.write([Record("a", 0, b"s", [], b"head", blocks)])
+    (refused,) = await store.write([Record("a", 0, b"s", [], b"stale", [Block("4", b"x")])])
+    assert isinstance(refused, Conflict)
+    assert await store.load("a") == StoredRecord(version, b"s", b"head")
+    assert sorted(await store.list_blocks("a")) == ["1_-a", "2", "3"]
+    assert await store.read_blocks("a", ["3", "4", "1_-a"]) == [blocks[2], large]
+    assert await store.list_blocks("b") == await store.read_blocks("b", ["3"]) == []
+
+
+async def test_replacing_blocks_touches_no_record_and_no_other_plant(store):
+    blocks = [Block(str(n), b"%d" % n) for n in range(140)]  # more than events are kept
+    versions = await store.write([Record(name, 0, b"s", [], b"", blocks) for name in "ab"])
+    await store.replace_blocks("a", [Block("0", b"again"), Block("new", b"n")], ["9", "gone"])
+    await store.replace_blocks("a", [], [block.name for block in blocks[1:]])
+    names = sorted(await store.list_blocks("a"))
+    assert await store.read_blocks("a", names) == [("0", b"again"), ("new", b"n")]
+    assert await store.read_blocks("b", [block.name for block in blocks]) == blocks
+    assert (await store.load("a")).version == versions[0]
+    await append(store, "a", window(1))
+    assert len(await store.told.until(1)) == 1
 
 
 async def test_the_listener_is_told_what_a_reader_finds(store):

@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from sensorjury_cli.duration_option import Duration
+
 FILE = click.Path(dir_okay=False, exists=True, path_type=Path)
 
 
@@ -25,7 +27,7 @@ def option(flag: str, *name: str, **keys: Any) -> Callable[[Any], Any]:
     "--data-dir",
     default="sensorjury-data",
     type=click.Path(file_okay=False, path_type=Path),
-    help="Where events and the plants' state are kept.",
+    help="Where events, history and the plants' state are kept.",
 )
 @option("--tokens", type=click.Path(path_type=Path), help="A file made by `sensorjury token`.")
 @option("--allow-anonymous", is_flag=True, help="Listen beyond loopback without tokens.")
@@ -51,6 +53,18 @@ def option(flag: str, *name: str, **keys: Any) -> Callable[[Any], Any]:
     type=click.IntRange(1, 2**31),
     metavar="N",
     help="How many quiet windows to keep for each plant, and as many of each other kind of event.",
+)
+@option(
+    "--keep-history",
+    default="14d",
+    type=Duration(),
+    help="How much of each plant's samples to keep at full rate. 0 records no history.",
+)
+@option(
+    "--keep-summaries",
+    default="400d",
+    type=Duration(),
+    help="How much to keep as each window's least, mean and greatest.",
 )
 @option(
     "--max-connections",

@@ -4,6 +4,8 @@ A plant is a chain of records. Each holds the plant's whole state and the events
 before, and is stored entirely or not at all. It names the version that it follows, and is refused
 if the chain has moved on. That one guard is all the coordination that replicas need: whoever wrote
 the last record owns the plant, and finds out otherwise at its next write.
+
+Beside its chain, a plant has named blocks of history. The store does not know what they hold.
 """
 
 from collections.abc import Awaitable, Callable, Sequence
@@ -41,18 +43,33 @@ class StoredEvent(NamedTuple):
     json: str
 
 
+class Block(NamedTuple):
+    """A part of a plant's history. Its name has only letters, digits, '_' and '-'."""
+
+    name: str
+    data: bytes
+
+
 class Record(NamedTuple):
-    """One of a plant's records. The first follows version 0."""
+    """One of a plant's records. The first follows version 0.
+
+    `history` is replaced by the next record's, as `state` is. `blocks` stay until they are removed.
+    A record is never stored without its blocks. A shared store may be left with blocks whose record
+    failed, but takes none once another record follows the same version.
+    """
 
     plant: str
     follows: int
     state: bytes
     events: Sequence[NewEvent] = ()
+    history: bytes = b""
+    blocks: Sequence[Block] = ()
 
 
 class StoredRecord(NamedTuple):
     version: int
     state: bytes
+    history: bytes = b""
 
 
 @dataclass(frozen=True)
@@ -106,6 +123,15 @@ class Store(Protocol):
 
     async def read(self, query: Query) -> list[StoredEvent]:
         """Stored events, oldest first. Raises StoreError."""
+
+    async def list_blocks(self, plant: str) -> list[str]:
+        """The names of a plant's blocks, in no order. Raises StoreError."""
+
+    async def read_blocks(self, plant: str, names: Sequence[str]) -> list[Block]:
+        """Those of these blocks that exist, in this order. Raises StoreError."""
+
+    async def replace_blocks(self, plant: str, new: Sequence[Block], old: Sequence[str]) -> None:
+        """Store blocks in order, and then remove others. Raises StoreError, perhaps part way."""
 
     async def ask(self, replica: str, request: bytes) -> bytes | None:
         """Another replica's answer, or None if it gives none."""

@@ -4,6 +4,7 @@
     STREAM.PLANT.events.window.TIER      a record with windows alone
     STREAM.PLANT.events.other.TIER       a record with any other event
     STREAM.identity                      no record, but the store's identity in a header
+    STREAM.history.PLANT.NAME            no record, but a block of history; see jetstream_blocks.py
 
 NATS limits each subject apart, which is our retention. A record's version is its sequence number in
 the stream, and a write expects that of the last message under STREAM.PLANT.>. An event's id is its
@@ -31,6 +32,7 @@ from nats.js.errors import APIError, NotFoundError
 from sensorjury_service.settings import NatsSettings
 from sensorjury_service.store import (
     TIERS,
+    Block,
     Callbacks,
     Conflict,
     Query,
@@ -39,6 +41,7 @@ from sensorjury_service.store import (
     StoredRecord,
     StoreError,
 )
+from sensorjury_service.store.jetstream_blocks import BLOCK_PREFIX, StreamBlocks
 from sensorjury_service.store.nats_connection import (
     FORMAT,
     NO_MESSAGE,
@@ -75,6 +78,11 @@ class Message(NamedTuple):
         return [event.numbered(id, record.plant) for id, event in numbered]
 
 
+def _token(plant: str) -> str:
+    """A name may hold what a subject cannot."""
+    return hashlib.sha256(plant.encode()).hexdigest()[:24]
+
+
 class JetStreamStore:
     """A stream that it creates keeps the newest `keep` records of each plant and tier."""
 
@@ -95,6 +103,7 @@ class JetStreamStore:
         self._client = await connect(self._settings, replica)
         self._jetstream = self._client.jetstream(timeout=POLL_SECONDS)
         self._seq = await open_stream(self._jetstream, self._settings, self._keep)
+        self._blocks = StreamBlocks(self._client, self._stream)
         self.identity = await ensure_identity(self._jetstream, self._stream)
         await self._client.subscribe(f"{self._stream}-stored.>", cb=self._on_republished)
         await self._client.subscribe(f"{self._stream}-ask.{replica}", cb=self._on_request)
@@ -110,7 +119,10 @@ class JetStreamStore:
     async def load(self, plant: str) -> StoredRecord | None:
         async with self._in_flight:
             last = await self._get(f"{self._subject(plant)}.>")
-        return StoredRecord(last.seq, last.record().state) if last else None
+        if not last:
+            return None
+        record = last.record()
+        return StoredRecord(last.seq, record.state, record.history)
 
     async def write(self, records: Sequence[Record]) -> Sequence[int | Conflict | StoreError]:
         deadline = asyncio.get_running_loop().time() + RETRY_SECONDS
@@ -133,6 +145,15 @@ class JetStreamStore:
         events.sort()
         return events[-query.limit :] if query.newest else events[: query.limit]
 
+    async def list_blocks(self, plant: str) -> list[str]:
+        return await self._blocks.names(_token(plant))
+
+    async def read_blocks(self, plant: str, names: Sequence[str]) -> list[Block]:
+        return await self._blocks.read(_token(plant), names)
+
+    async def replace_blocks(self, plant: str, new: Sequence[Block], old: Sequence[str]) -> None:
+        await self._blocks.replace(_token(plant), new, old)
+
     async def ask(self, replica: str, request: bytes) -> bytes | None:
         with suppress(nats.errors.Error):
             subject = f"{self._stream}-ask.{replica}"
@@ -140,8 +161,7 @@ class JetStreamStore:
         return None
 
     def _subject(self, plant: str) -> str:
-        """A name may hold what a subject cannot."""
-        return f"{self._stream}.{hashlib.sha256(plant.encode()).hexdigest()[:24]}"
+        return f"{self._stream}.{_token(plant)}"
 
     async def _write(self, record: Record, deadline: float) -> int | Conflict | StoreError:
         if len(record.events) > IDS_PER_RECORD:
@@ -151,16 +171,20 @@ class JetStreamStore:
             "Nats-Expected-Last-Subject-Sequence": str(record.follows),
             "Nats-Expected-Last-Subject-Sequence-Subject": f"{chain}.>",
         }
+        guard, unwritten = dict(headers), list(record.blocks)
         if record.events:
             kind = "window" if all(event.type == "window" for event in record.events) else "other"
             tier = max((event.tier for event in record.events), key=TIERS.index)
             subject = f"{chain}.events.{kind}.{tier}"
         else:
             subject, headers["Nats-Rollup"] = f"{chain}.state", "sub"
-        data = bytes([FORMAT]) + zlib.compress(msgspec.msgpack.encode(record), 1)
+        data = bytes([FORMAT]) + zlib.compress(msgspec.msgpack.encode(record[:-1]), 1)  # no blocks
 
         async def publish() -> int | Conflict:
             try:
+                while unwritten:
+                    await self._blocks.publish(_token(record.plant), unwritten[0], guard)
+                    del unwritten[0]
                 return (await self._jetstream.publish(subject, data, headers=headers)).seq
             except APIError as error:
                 if error.err_code != WRONG_LAST_SEQUENCE:
@@ -210,7 +234,8 @@ class JetStreamStore:
     async def _on_republished(self, message: Msg) -> None:
         with suppress(asyncio.QueueFull):  # which makes a gap like any other
             seq = int((message.headers or {}).get("Nats-Sequence", 0))
-            self._republished.put_nowait(Message(seq, message.data))
+            data = b"" if message.data.startswith(BLOCK_PREFIX) else message.data
+            self._republished.put_nowait(Message(seq, data))
 
     async def _follow(self) -> None:
         """Report every record in order, and keep `failure` up to date."""
@@ -250,9 +275,11 @@ class JetStreamStore:
             self._report(message)
 
     def _report(self, message: Message) -> None:
-        if message.data:  # or else a probe, or the identity
+        # A probe and the identity have no data.
+        if message.data and not message.data.startswith(BLOCK_PREFIX):
             record = message.record()
-            self._callbacks.record_stored(record.plant, StoredRecord(message.seq, record.state))
+            stored = StoredRecord(message.seq, record.state, record.history)
+            self._callbacks.record_stored(record.plant, stored)
             if record.events:
                 self._callbacks.events_stored(message.events(record))
         self._seq = message.seq

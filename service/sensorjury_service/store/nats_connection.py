@@ -20,7 +20,7 @@ from sensorjury_service.settings import NatsSettings
 from sensorjury_service.store import StoreError
 from sensorjury_service.store.nats_urls import parse_urls
 
-FORMAT = 1  # of the stream's subjects and messages
+FORMAT = 2  # of the stream's subjects and messages. A stream of format 1 takes them as it is.
 OLDEST_SERVER = (2, 11)  # older ones ignore the subject that a write's guard names
 RETRY_SECONDS = 20.0  # which an election does not outlast
 # Refusals that pass: too few servers yet to place a stream, and another write in flight.
@@ -143,7 +143,7 @@ async def open_stream(jetstream: JetStreamContext, settings: NatsSettings, keep:
             f"--nats: cannot open the stream '{name}' ({error}); is JetStream on, "
             "with as many servers as --nats-copies?"
         ) from None
-    if (stream.config.metadata or {}).get("sensorjury_format") != str(FORMAT):
+    if (stream.config.metadata or {}).get("sensorjury_format") not in ("1", str(FORMAT)):
         raise InputError(
             f"--nats: the stream '{name}' is another program's, or of a newer format; "
             "choose another --nats-stream, or upgrade sensorjury"

@@ -3,7 +3,7 @@
 import asyncio
 import sqlite3
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from itertools import chain
@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 
 from sensorjury import InputError
 from sensorjury_service.store import (
+    Block,
     Callbacks,
     Conflict,
     Query,
@@ -25,8 +26,8 @@ from sensorjury_service.store import (
 )
 from sensorjury_service.store.sqlite_identity import Identity
 
-FORMAT = 1
-SCHEMA = f"""
+FORMAT = 2
+SCHEMA_1 = """
 BEGIN;
 CREATE TABLE plants (name TEXT PRIMARY KEY, version INTEGER NOT NULL, state BLOB NOT NULL);
 CREATE TABLE events (
@@ -36,12 +37,20 @@ CREATE TABLE events (
 CREATE INDEX events_by_plant ON events (plant);
 CREATE INDEX events_by_tier ON events (plant, tier);
 CREATE INDEX events_but_windows ON events (id) WHERE type != 'window';
-PRAGMA user_version = {FORMAT};
+PRAGMA user_version = 1;
 COMMIT;
 """
+UPGRADE_TO_2 = (
+    "ALTER TABLE plants ADD COLUMN history BLOB NOT NULL DEFAULT x''",
+    "CREATE TABLE blocks (plant TEXT NOT NULL, name TEXT NOT NULL, data BLOB NOT NULL)",
+    "CREATE UNIQUE INDEX blocks_by_name ON blocks (plant, name)",
+    "PRAGMA user_version = 2",
+)
+INSERT_BLOCKS = "INSERT OR REPLACE INTO blocks VALUES {}"
 INSERT_PLANTS = (
     "INSERT INTO plants VALUES {} "
-    "ON CONFLICT (name) DO UPDATE SET version = excluded.version, state = excluded.state"
+    "ON CONFLICT (name) DO UPDATE "
+    "SET version = excluded.version, state = excluded.state, history = excluded.history"
 )
 PRUNE = """
 DELETE FROM events WHERE plant = ?1 AND tier = ?2 AND id <= (
@@ -96,7 +105,8 @@ class SqliteStore:
         self._resources.close()
 
     async def load(self, plant: str) -> StoredRecord | None:
-        rows = await self._select("SELECT version, state FROM plants WHERE name = ?", [plant])
+        columns = "version, state, history" if self._upgraded else "version, state"
+        rows = await self._select(f"SELECT {columns} FROM plants WHERE name = ?", [plant])
         return StoredRecord(*rows[0]) if rows else None
 
     async def write(self, records: Sequence[Record]) -> Sequence[int | Conflict | StoreError]:
@@ -139,6 +149,32 @@ class SqliteStore:
         )
         return sorted(map(StoredEvent._make, rows))
 
+    async def list_blocks(self, plant: str) -> list[str]:
+        if not self._upgraded:
+            return []
+        # As one row, since each row waits its turn for the interpreter's lock.
+        rows = await self._select("SELECT group_concat(name) FROM blocks WHERE plant = ?", [plant])
+        return rows[0][0].split(",") if rows[0][0] else []
+
+    async def read_blocks(self, plant: str, names: Sequence[str]) -> list[Block]:
+        found: dict[str, bytes] = {}
+        for part in _in_parts(names):
+            statement = f"SELECT name, data FROM blocks WHERE {_named(len(part))}"
+            found.update(await self._select(statement, [plant, *part]))
+        return [Block(name, found[name]) for name in names if name in found]
+
+    async def replace_blocks(self, plant: str, new: Sequence[Block], old: Sequence[str]) -> None:
+        def replace() -> None:
+            with self._writer as database:
+                database.execute("BEGIN IMMEDIATE")
+                for part in _in_parts(old):  # first, so that the new take their pages
+                    database.execute(
+                        f"DELETE FROM blocks WHERE {_named(len(part))}", [plant, *part]
+                    )
+                self._insert(INSERT_BLOCKS, [(plant, *block) for block in new])
+
+        await _run_in(self._write_thread, replace)
+
     async def ask(self, replica: str, request: bytes) -> bytes | None:
         return None
 
@@ -153,9 +189,11 @@ class SqliteStore:
             raise InputError(f"{path}: format {version} is newer than this release; upgrade it")
         database.execute("PRAGMA journal_mode = WAL")
         database.execute("PRAGMA synchronous = FULL")
+        database.execute("PRAGMA secure_delete = FAST")  # or some builds overwrite each old block
         database.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
         if not version:
-            database.executescript(SCHEMA)
+            database.executescript(SCHEMA_1)
+        self._upgraded = version == FORMAT
         # The lock makes this process the only writer, so it can keep both of these in memory.
         self._versions: dict[str, int] = dict(database.execute("SELECT name, version FROM plants"))
         last_stored: int = database.execute("SELECT max(id) FROM events").fetchone()[0] or 0
@@ -165,13 +203,17 @@ class SqliteStore:
         self._last_published = self._last_id  # a reader sees no event before it is published
 
     def _commit(
-        self, records: Iterable[Record], events: list[StoredEvent], tiers: list[Tier]
+        self, records: Collection[Record], events: list[StoredEvent], tiers: list[Tier]
     ) -> None:
         with self._writer as database:
             database.execute("BEGIN IMMEDIATE")
             if not self._identity_saved:  # not sooner: a database that we refuse stays untouched
                 self._identity.save(database)
-            self._insert(INSERT_PLANTS, [(r.plant, r.follows + 1, r.state) for r in records])
+            for statement in () if self._upgraded else UPGRADE_TO_2:
+                database.execute(statement)
+            plants = [(r.plant, r.follows + 1, r.state, r.history) for r in records]
+            self._insert(INSERT_PLANTS, plants)
+            self._insert(INSERT_BLOCKS, [(r.plant, *block) for r in records for block in r.blocks])
             rows = [(*event, tier) for event, tier in zip(events, tiers, strict=True)]
             self._insert("INSERT INTO events VALUES {}", rows)
             for key, count in Counter((row[1], row[-1]) for row in rows).items():
@@ -179,12 +221,11 @@ class SqliteStore:
                 if self._until_pruning[key] < 0:
                     self._until_pruning[key] = self._keep // 20
                     database.execute(PRUNE, (*key, self._keep))
-        self._identity_saved = True
+        self._identity_saved = self._upgraded = True
 
     def _insert(self, statement: str, rows: Sequence[Sequence[Any]]) -> None:
         """Many rows to a statement, as each statement waits its turn for the interpreter's lock."""
-        for start in range(0, len(rows), ROWS_TO_A_STATEMENT):
-            part = rows[start : start + ROWS_TO_A_STATEMENT]
+        for part in _in_parts(rows):
             marks = ",".join([f"({_placeholders(len(part[0]))})"] * len(part))
             self._writer.execute(statement.format(marks), list(chain.from_iterable(part)))
 
@@ -199,6 +240,15 @@ async def _run_in(thread: ThreadPoolExecutor, work: Callable[[], T]) -> T:
         return await asyncio.get_running_loop().run_in_executor(thread, work)
     except sqlite3.Error as error:
         raise StoreError(str(error)) from error
+
+
+def _in_parts(rows: Sequence[T]) -> Iterator[Sequence[T]]:
+    for start in range(0, len(rows), ROWS_TO_A_STATEMENT):
+        yield rows[start : start + ROWS_TO_A_STATEMENT]
+
+
+def _named(count: int) -> str:
+    return f"plant = ? AND name IN ({_placeholders(count)})"
 
 
 def _placeholders(count: int) -> str:
