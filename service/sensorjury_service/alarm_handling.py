@@ -33,7 +33,9 @@ HandlingState = Literal[
     "shelved",
     "out_of_service",
 ]
-LIVE: tuple[HandlingState, ...] = ("unacknowledged", "acknowledged")
+# Observers remember a faulty sensor's readings for a while after it is taken out of service. So
+# windows are ignored until one is `ok`, but no more than these: a second fault would keep them so.
+RESIDUE_WINDOWS = 5
 # A plant's incidents are numbered from 1, as they are raised. These are the first and the last of
 # a stretch of them, so that a sensor that flaps all night adds nothing to the plant's record.
 Numbers = tuple[int, int]
@@ -66,7 +68,7 @@ class AlarmHandling(Struct):
     flagged_windows: int = 0
     quiet_windows: int = 0
     second_fault_unseen: bool = False  # it has gone again, and nobody had acknowledged it
-    skip_window: bool = False  # the open one has readings of a sensor that has since been taken out
+    residue_windows: int = 0  # still to be ignored
 
     @classmethod
     def of(cls, alarm: Alarm | None, maintenance: Names) -> Self:
@@ -121,11 +123,11 @@ class AlarmHandling(Struct):
 
     def follow_window(self, window: WindowEvent, maintenance: Names, confirm: int) -> None:
         """Confirm and clear a second fault as the monitor would an alarm of its own."""
-        skipped, self.skip_window = self.skip_window, False
         if not self.alarm or set(self.alarm.isolated).isdisjoint(maintenance):
             self._forget_second_fault()
             return
-        if skipped:
+        if self.residue_windows:
+            self.residue_windows = 0 if window.status == "ok" else self.residue_windows - 1
             return
         explained = window.isolated and set(window.isolated) <= set(self.alarm.isolated)
         if window.detected and not explained:

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from msgspec import Struct
 
 from sensorjury import InputError
-from sensorjury_service.alarm_handling import Numbers
+from sensorjury_service.alarm_handling import RESIDUE_WINDOWS, Numbers
 from sensorjury_service.live_state import LiveState
 from sensorjury_service.refusal import Refusal
 from sensorjury_service.service_events import (
@@ -94,7 +94,7 @@ def set_maintenance(live: LiveState, sensor: str, started: bool, by: str, now: f
     if not started:
         state.unread += (sensor,)
     elif live.handling.alarm and sensor in live.handling.alarm.isolated:
-        live.handling.skip_window = True
+        live.handling.residue_windows = RESIDUE_WINDOWS
     live.add_service_event(MaintenanceEvent, now, "started" if started else "ended", sensor, by)
 
 
