@@ -160,7 +160,7 @@ class PlantIncidents:
     def __init__(self) -> None:
         self.incidents: list[Incident] = []
         self.size = 0
-        # Events from before the first alarm event, which are its incident's if that is truncated.
+        # Events since the last incident. They are the next one's, if that proves to be truncated.
         self._early: list[StoredEvent] = []
         self._just_cleared = False
 
@@ -175,11 +175,7 @@ class PlantIncidents:
                 latest = self._begin(event, fields)
             owners = [latest]
         elif latest is None:
-            # Earlier releases kept these in another tier, where they may outlast their incident.
-            if self._early or event.type != "maintenance":
-                self._early.append(event)
-                self.size += len(event.json)
-            return
+            owners = []
         elif event.type == "incident":
             owners = self._addressed_by(fields)
         else:
@@ -187,6 +183,11 @@ class PlantIncidents:
             owners = [latest] if latest.cleared_id is None or its_end else []
         for incident in owners:
             incident.add(event, fields)
+            self.size += len(event.json)
+        # Earlier releases kept maintenance in another tier, where it may outlast its incident.
+        is_between = not owners and (latest is None or latest.cleared_id is not None)
+        if is_between and (self._early or event.type != "maintenance"):
+            self._early.append(event)
             self.size += len(event.json)
 
     def at(self, id: int) -> Incident | None:
@@ -204,7 +205,7 @@ class PlantIncidents:
 
     @property
     def oldest_id(self) -> int | None:
-        events = self._early or (self.incidents[0].events if self.incidents else [])
+        events = self.incidents[0].events if self.incidents else self._early
         return events[0].id if events else None
 
     def forget_before(self, id: int) -> None:
@@ -218,7 +219,7 @@ class PlantIncidents:
             if event.id >= id:
                 rebuilt.add(event)
         if touched and not remaining:
-            self._early = rebuilt._early
+            self._early[:0] = rebuilt._early
         self.incidents = rebuilt.incidents + remaining
         held = (incident.events for incident in self.incidents)
         self.size = sum(len(event.json) for events in (self._early, *held) for event in events)

@@ -1,7 +1,8 @@
-"""A failed transmitter is taken out of service, replaced and accepted; and what drifts is listed."""
+"""Taking a failed transmitter out of service, accepting its successor, and the list by drift."""
 
 import csv
 import io
+import json
 
 import pytest
 
@@ -14,10 +15,8 @@ SLASHED = "=tank/LT-102"
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    bank = fitted_bank()
-    sensors = list(bank.model.sensors)
-    sensors[1] = sensors[1].replace(name=SLASHED)
-    bank = bank.replace(model=bank.model.replace(sensors=sensors))
+    text = fitted_bank().model_dump_json(exclude_none=True).replace("LT-102", SLASHED)
+    bank = fitted_bank().replace(**json.loads(text))
     banks = (renamed(bank, name) for name in ("replaced", "drifting", "idle"))
     with QuickServer(tmp_path_factory.mktemp("replacing"), *banks) as server:
         yield server
