@@ -22,7 +22,8 @@ RUN /opt/uv/bin/uv sync --locked --no-default-groups --all-extras ${LEAVE_OUT} -
 
 FROM ${BASE}
 RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin sensorjury \
-    && install -d -o sensorjury -g sensorjury /var/lib/sensorjury /var/cache/sensorjury
+    && install -d -o sensorjury -g sensorjury /var/lib/sensorjury /var/cache/sensorjury \
+        /var/lib/sensorjury-bridge
 COPY --from=build /opt/sensorjury /opt/sensorjury
 COPY deploy/healthcheck.py /opt/sensorjury/
 # A kernel compiled for the builder's own processor would be compiled again on any other.

@@ -1,4 +1,5 @@
-# The service with a simulated plant, Prometheus, Alertmanager and Grafana: docs/deployment.md.
+# The service, a simulated plant, a bridge that feeds two more from an MQTT broker, Prometheus,
+# Alertmanager and Grafana: docs/deployment.md.
 # Tokens and Grafana's password are made at the first start, and ports are open to this host only.
 
 x-confined: &confined
@@ -31,6 +32,7 @@ services:
       - ./examples:/examples:ro
       - config:/etc/sensorjury
       - plant-secret:/secrets/plant
+      - bridge-secret:/secrets/bridge
       - prometheus-secret:/secrets/prometheus
       - grafana-secret:/secrets/grafana
 
@@ -56,6 +58,34 @@ services:
       - ./deploy/compose:/compose:ro
       - ./examples:/examples:ro
       - plant-secret:/secrets/plant:ro
+    depends_on: *after-setup
+
+  bridge:
+    <<: *sensorjury
+    command: [bridge, /etc/sensorjury-bridge/bridge.yaml]
+    environment: {SENSORJURY_URL: "http://sensorjury:8000", NUMBA_CACHE_DIR: /tmp}
+    healthcheck: {disable: true}
+    volumes:
+      - ./deploy/bridge/bridge.yaml:/etc/sensorjury-bridge/bridge.yaml:ro
+      - bridge-secret:/etc/sensorjury-bridge/tokens:ro
+      - bridge:/var/lib/sensorjury-bridge
+    depends_on: *after-setup
+
+  broker:
+    <<: *confined
+    image: docker.io/library/eclipse-mosquitto:2.0
+    user: "1883:1883"  # with no capabilities, it could not change to that user itself
+    volumes:
+      - ./deploy/compose/mosquitto.conf:/mosquitto/config/mosquitto.conf:ro
+
+  tanks:
+    <<: *sensorjury
+    entrypoint: [python, /compose/tanks.py]
+    command: [broker, "1883"]
+    init: true
+    healthcheck: {disable: true}
+    volumes:
+      - ./deploy/compose:/compose:ro
     depends_on: *after-setup
 
   prometheus:
@@ -99,7 +129,9 @@ volumes:
   config:
   data:
   kernel:
+  bridge:
   plant-secret:
+  bridge-secret:
   prometheus-secret:
   grafana-secret:
   prometheus:

@@ -23,7 +23,8 @@ buildah build --format docker --pull-never --build-arg BASE=localhost/base \
     --volume "$trust:$trust:ro" --tag localhost/sensorjury .
 
 image=$(buildah from --pull-never localhost/sensorjury)
-install -d -m 755 "$work/config" "$work/secrets/plant" "$work/secrets/prometheus" "$work/secrets/grafana"
+install -d -m 755 "$work/config" "$work/secrets/plant" "$work/secrets/bridge" \
+    "$work/secrets/prometheus" "$work/secrets/grafana"
 buildah run --user 0 --env NUMBA_CACHE_DIR=/tmp/setup --volume "$PWD/deploy/compose:/compose:ro" \
     --volume "$PWD/examples:/examples:ro" --volume "$work/config:/etc/sensorjury" \
     --volume "$work/secrets:/secrets" "$image" -- sh /compose/setup.sh

@@ -8,6 +8,7 @@ import click
 
 COMMANDS = (
     "demo",
+    "record",
     "fit",
     "design",
     "verify",
@@ -55,7 +56,7 @@ class Commands(click.Group):
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="sensorjury")
 def main() -> None:
-    """Watch a plant's redundant sensors, and say when one is lying and which."""
+    """Watch a plant's redundant sensors, and say when one is faulty and which."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a legacy console has no π

@@ -75,6 +75,10 @@ services:
       - http://sensorjury:8000,http://sensorjury-2:8000,http://sensorjury-3:8000
       - /secrets/plant/token
 
+  bridge:
+    environment:
+      SENSORJURY_URL: http://sensorjury:8000,http://sensorjury-2:8000,http://sensorjury-3:8000
+
   prometheus:
     volumes: ["./deploy/cluster/targets.yml:/etc/prometheus/targets.yml:ro"]
 

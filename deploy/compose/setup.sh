@@ -1,5 +1,5 @@
 #!/bin/sh
-# Makes the stack's bank and secrets, each only if it is absent.
+# Makes the stack's banks and secrets, each only if it is absent.
 # With arguments, it then runs `sensorjury token` on them:
 #
 #     docker compose run --rm setup operator --name night-shift
@@ -29,6 +29,23 @@ if [ ! -d "$config/banks" ]; then
     chmod -R a+rX "$config/banks.new"
     mv "$config/banks.new" "$config/banks"
 fi
+if [ ! -f "$config/banks/tank-2.json" ]; then
+    python - "$(dirname "$0")/tank.yaml" "$config/banks" <<'PYTHON'
+import sys
+
+from sensorjury import Model
+from sensorjury_design import design
+
+bank = design(Model.load(sys.argv[1]))
+for name in ("tank-1", "tank-2"):
+    bank.replace(model=bank.model.replace(name=name)).save(f"{sys.argv[2]}/{name}.json")
+PYTHON
+    chmod a+r "$config"/banks/tank-?.json
+fi
+mkdir -p "$secrets/bridge"
+once "$secrets/bridge/tank-1" token gateway --plant tank-1
+once "$secrets/bridge/tank-2" token gateway --plant tank-2
+once "$secrets/bridge/viewer" token viewer --name bridge
 once "$secrets/plant/token" token gateway --plant two-state-sine
 once "$secrets/prometheus/token" token viewer
 once "$secrets/grafana/password" python -c "import secrets; print(secrets.token_urlsafe())"

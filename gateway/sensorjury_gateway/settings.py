@@ -27,7 +27,7 @@ def _beside_config(path: Path) -> Path:
     return FOLDER.get() / path.expanduser()
 
 
-def _look_up(secret: Any) -> str:
+def look_up(secret: Any) -> str:
     """No complaint made here may quote the value."""
     match secret:
         case str() if re.fullmatch(r"\$\{\w+\}", secret):
@@ -44,7 +44,7 @@ def _look_up(secret: Any) -> str:
 
 
 File = Annotated[Path, AfterValidator(_beside_config)]
-Secret = Annotated[SecretStr, BeforeValidator(_look_up)]
+Secret = Annotated[SecretStr, BeforeValidator(look_up)]
 Port = Annotated[int, Field(ge=1, le=65535)]
 
 

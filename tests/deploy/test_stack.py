@@ -1,5 +1,6 @@
 """The compose stack without its containers: the same files and programs, on loopback."""
 
+import asyncio
 import json
 import os
 import re
@@ -9,17 +10,20 @@ import subprocess
 import sys
 from pathlib import Path
 
+import aiomqtt
 import pytest
 
 from sensorjury import Bank
 from sensorjury_design import Attack, simulate
-from tests.deploy.files import DEPLOY, adapted, ask, check
+from tests.deploy.files import DEPLOY, adapted, ask, check, composed
 from tests.fitted_tank import fitted_bank, later_readings
+from tests.gateway.bridge.equipment import is_listening
 from tests.service.harness import QuickServer, renamed
-from tests.support import EXAMPLES, free_port, program, wait_until
+from tests.support import CLI, EXAMPLES, free_port, program, wait_until
 
 MODEL = EXAMPLES / "two-state-sine.yaml"
-RAIDED = "raided"  # a second plant, which the tests feed
+RAIDED = "raided"  # a further plant, which the tests feed
+TANKS = ("tank-1", "tank-2")
 
 
 def set_up(folder, *arguments):
@@ -128,7 +132,12 @@ def test_every_query_of_the_dashboard_finds_data(service, query):
         wait_until(lambda expression=expression: query(expression))
     [variable] = [each for each in dashboard["templating"]["list"] if each["type"] == "query"]
     metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", variable["query"]).groups()
-    assert {labels[label] for labels, _ in query(metric)} == {RAIDED, "two-state-sine", "fitted"}
+    assert {labels[label] for labels, _ in query(metric)} == {
+        RAIDED,
+        "two-state-sine",
+        "fitted",
+        *TANKS,
+    }
 
 
 @pytest.mark.usefixtures("raid")
@@ -144,6 +153,34 @@ def test_the_simulated_plant_streams_with_the_token_made_for_it(service, volumes
     wait_until(lambda: service.status(name)["next_seq"] > 5)
 
 
+async def test_one_bridge_feeds_both_tanks_and_publishes_their_values(
+    service, volumes, launch, tmp_path
+):
+    port, services = free_port(), composed()
+    listener = {"1883 0.0.0.0": f"{port} 127.0.0.1"}
+    (tmp_path / "mosquitto.conf").write_text(adapted(DEPLOY / "compose/mosquitto.conf", listener))
+    ours = {"/var/lib/sensorjury-bridge": tmp_path, "&broker broker": "&broker 127.0.0.1"}
+    text = adapted(DEPLOY / "bridge/bridge.yaml", ours)
+    text = re.sub(r"(?m)^( +)host: ", rf"\1port: {port}\n\1host: ", text)
+    (tmp_path / "bridge.yaml").write_text(text.replace("{host: ", f"{{port: {port}, host: "))
+    (tmp_path / "tokens").symlink_to(volumes / "secrets/bridge")
+    environment = os.environ | services["bridge"]["environment"] | {"SENSORJURY_URL": service.url}
+    environment["NUMBA_CACHE_DIR"] = str(tmp_path)
+
+    launch(program("mosquitto"), "-c", tmp_path / "mosquitto.conf")
+    wait_until(lambda: is_listening(port))
+    launch(sys.executable, DEPLOY / "compose/tanks.py", "127.0.0.1", str(port))
+    launch(*CLI, services["bridge"]["command"][0], tmp_path / "bridge.yaml", env=environment)
+    levels = {}
+    async with aiomqtt.Client("127.0.0.1", port) as subscriber, asyncio.timeout(120):
+        await subscriber.subscribe("sensorjury/+/values/LT-101")
+        while len(levels) < len(TANKS):
+            said = json.loads((await anext(subscriber.messages)).payload)
+            if said["value"] is not None:
+                levels[said["plant"]] = said["value"]
+    assert levels == pytest.approx({"tank-1": 3, "tank-2": 2}, abs=0.45)
+
+
 def test_setting_up_again_keeps_the_secrets(volumes):
     def secrets():
         return {path: path.read_text() for path in volumes.glob("secrets/*/*")}
@@ -151,7 +188,7 @@ def test_setting_up_again_keeps_the_secrets(volumes):
     before = secrets()
     set_up(volumes)
     assert secrets() == before
-    assert len({text for text in before.values() if len(text) > 20}) == 3
+    assert len({text for text in before.values() if len(text) > 20}) == 6
 
 
 def test_the_health_check_tells_a_service_from_a_closed_port(service):

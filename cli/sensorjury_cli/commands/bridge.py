@@ -1,4 +1,4 @@
-"""`sensorjury bridge`: plant protocols in to the service, and its alarms out."""
+"""`sensorjury bridge`: plant protocols in to the service, and its alarms and values out."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 @click.option(
     "--check",
     is_flag=True,
-    help="Print each tag's value, send each alarm outlet a test, and exit with 1 if any fails.",
+    help="Print each tag's value, send each outlet a test, and exit with 1 if any fails.",
 )
 @click.option(
     "--wait",
@@ -30,70 +30,55 @@ if TYPE_CHECKING:
     metavar="SECONDS",
     help="The plant's step, by which --check judges an OPC UA server. By default the service's.",
 )
-@click.option("--no-outlets", is_flag=True, help="With --check, send the alarm outlets no test.")
+@click.option("--no-outlets", is_flag=True, help="With --check, send the outlets no test.")
 def command(
     path: Path, check: bool, wait: float, sample_time: float | None, no_outlets: bool
 ) -> None:
-    """Feed a plant from MQTT, OPC UA or Modbus, and forward its alarms.
+    """Feed plants from MQTT, OPC UA or Modbus, and send on alarms and values.
 
-    CONFIG is a YAML file that maps tags to the plant's sensors and inputs. The bridge reconnects
+    CONFIG is a YAML file that maps tags to each plant's sensors and inputs. The bridge reconnects
     by itself, and runs until it is stopped.
     """
-    import asyncio
-    import logging
-
+    from sensorjury_cli.running import run_quietly, show_log, until_stopped
     from sensorjury_gateway.bridge.config import Config
+    from sensorjury_gateway.bridge.run import run
 
     if not check and (sample_time or no_outlets):
         raise click.UsageError("--sample-time and --no-outlets are only for --check")
     config = Config.load(path)
-    # Only our own log is shown: the libraries' repeat it, and may hold a URL with a key in it.
-    logging.getLogger().addHandler(logging.NullHandler())
-    # aiomqtt needs a selector loop, which is not the default on Windows.
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        if check:
-            runner.run(_check(config, wait, sample_time, no_outlets))
-        else:
-            handler = logging.StreamHandler()
-            handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
-            logging.getLogger("sensorjury").addHandler(handler)
-            logging.getLogger("sensorjury").setLevel(logging.INFO)
-            runner.run(_run_until_stopped(config))
-
-
-async def _run_until_stopped(config: "Config") -> None:
-    import asyncio
-    import signal
-    from contextlib import suppress
-
-    from sensorjury_gateway.bridge.run import run
-
-    work = asyncio.create_task(run(config))
-    with suppress(NotImplementedError):  # on Windows, where Ctrl-C cancels it anyway
-        for stop in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(stop, work.cancel)
-    with suppress(asyncio.CancelledError):
-        await work
+    if check:
+        run_quietly(_check(config, wait, sample_time, no_outlets))
+    else:
+        show_log()
+        run_quietly(until_stopped(run(config)))
 
 
 async def _check(
     config: "Config", wait: float, sample_time: float | None, no_outlets: bool
 ) -> None:
-    faults = await _check_tags(config, wait, sample_time)
+    faults = []
+    if not config.fed_plants:
+        click.echo("The file is valid, and has no tags to read.")
+    for plant in config.fed_plants:
+        if config.plants:
+            click.echo(f"Plant {plant}")
+        found = await _check_tags(config, plant, wait, sample_time)
+        faults += [f"{plant}: {fault}" if config.plants else fault for fault in found]
     if not no_outlets:
         faults += await _check_outlets(config)
     if faults:
         raise click.ClickException("; ".join(faults))
 
 
-async def _check_tags(config: "Config", wait: float, sample_time: float | None) -> list[str]:
+async def _check_tags(
+    config: "Config", plant: str, wait: float, sample_time: float | None
+) -> list[str]:
     from sensorjury_gateway.bridge.check import LONGEST_STEP, ask_sample_time, check_tags
 
-    known_step = sample_time or await ask_sample_time(config)
+    section = config.plant_sections[plant]
+    known_step = sample_time or await ask_sample_time(config, plant, section)
     step = known_step or LONGEST_STEP
-    results = await check_tags(config, step, wait)
-    if not results:
-        click.echo("The file is valid, and has no tags to read.")
+    results = await check_tags(section, step, wait)
     width = max((len(result.name) for result in results), default=0)
     shown = None
     for result in results:
@@ -119,9 +104,10 @@ async def _check_tags(config: "Config", wait: float, sample_time: float | None) 
 
 
 async def _check_outlets(config: "Config") -> list[str]:
-    from sensorjury_gateway.bridge.check import check_outlets
+    from sensorjury_gateway.bridge.check import check_outlets, check_values, unknown_plants
 
-    results = await check_outlets(config)
+    results = await check_outlets(config) + await check_values(config)
     for label, failure in results:
         click.echo(f"{label}\n  {failure or 'took a test'}")
-    return [f"{label} did not take a test" for label, failure in results if failure]
+    faults = [f"{label} did not take a test" for label, failure in results if failure]
+    return faults + await unknown_plants(config)

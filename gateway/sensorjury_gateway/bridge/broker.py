@@ -1,4 +1,4 @@
-"""A connection to an MQTT broker, for the two MQTT sources and the MQTT outlet."""
+"""A connection to an MQTT broker, for the two MQTT sources and the outlets of alarms and values."""
 
 import asyncio
 import secrets
@@ -6,7 +6,7 @@ import socket
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
-from typing import TYPE_CHECKING, Annotated, ClassVar, NoReturn, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, NamedTuple, NoReturn, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -23,6 +23,8 @@ KEEP_ALIVE = 15
 HEARTBEAT_TOPIC = "sensorjury/pulse"
 # Cloud brokers limit the topics in one SUBSCRIBE: Azure Event Grid to ten, and AWS IoT to eight.
 TOPICS_PER_REQUEST = 8
+# Every message of validated values has this in it, so that no source takes one for a reading.
+OUR_MARK = {"validated_by": "sensorjury"}
 
 
 def _exact(topic: str) -> str:
@@ -32,6 +34,14 @@ def _exact(topic: str) -> str:
 
 
 Topic = Annotated[str, AfterValidator(_exact)]
+
+
+class LastWill(NamedTuple):
+    """What the broker publishes if the connection ends without a word."""
+
+    topic: str
+    payload: str
+    retain: bool
 
 
 class Broker(NeedsExtra):
@@ -60,9 +70,9 @@ class Broker(NeedsExtra):
         return self.port or (8883 if self.tls else 1883)
 
     @asynccontextmanager
-    async def connect(self) -> AsyncIterator["Client"]:
+    async def connect(self, will: LastWill | None = None) -> AsyncIterator["Client"]:
         """A clean session, so that the broker saves up no old values for it."""
-        from aiomqtt import Client
+        from aiomqtt import Client, Will
 
         async with Client(
             self.host,
@@ -72,6 +82,7 @@ class Broker(NeedsExtra):
             tls_context=self.tls.context() if self.tls else None,
             identifier=self.client_id or f"sensorjury{secrets.token_hex(6)}",
             clean_session=True,
+            will=Will(will.topic, will.payload, qos=1, retain=will.retain) if will else None,
             keepalive=KEEP_ALIVE,
             timeout=TIMEOUT,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],

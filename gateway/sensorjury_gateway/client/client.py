@@ -22,6 +22,7 @@ from sensorjury_gateway.client.failover import (
     Failover,
     http_failure,
 )
+from sensorjury_gateway.client.newest import NewestMessages
 from sensorjury_gateway.client.replies import service_error
 from sensorjury_gateway.client.sender import Sender
 from sensorjury_gateway.tls import tls_context
@@ -121,7 +122,7 @@ class Client:
                     steady = loop.call_later(STEADY_AFTER, failover.succeeded)
                     try:
                         while True:
-                            event = _event(await socket.recv())
+                            event = _message(await socket.recv(), "id")
                             failover.succeeded()
                             after = event["id"]
                             yield event
@@ -130,6 +131,28 @@ class Client:
             except FAILURES as error:
                 await failover.failed(error)
         raise StoreReplacedError(f"the service's store is now {known_store}, and not {store}")
+
+    async def values(self, plant: str) -> AsyncGenerator[dict[str, Any], None]:
+        """A plant's validated values from now on, a sample at a time, without end.
+
+        They are live: samples that pass during an outage, or while the caller is slow, are skipped.
+        """
+        failover, path = self._new_failover(), f"/v1/plants/{quote(plant, safe='')}/values"
+        while True:
+            try:
+                async with failover.socket(path, {}) as socket:
+                    newest = NewestMessages(socket)
+                    steady = asyncio.get_running_loop().call_later(STEADY_AFTER, failover.succeeded)
+                    try:
+                        while True:
+                            sample = _message(await newest.get(), "quality")
+                            failover.succeeded()
+                            yield sample
+                    finally:
+                        steady.cancel()
+                        newest.close()
+            except FAILURES as error:
+                await failover.failed(error)
 
     async def position(self) -> Position:
         """The `store` and the `after` that stand for this moment."""
@@ -154,12 +177,24 @@ class Client:
 
         return await self._request(ask)
 
+    async def plants(self) -> list[dict[str, Any]]:
+        """The summary of each plant, as `GET /v1/plants` gives it."""
+
+        async def ask(failover: Failover) -> list[dict[str, Any]]:
+            summaries = _json_of(await self._get(failover, "/v1/plants"), "plants")["plants"]
+            with suppress(KeyError, TypeError):
+                if all(summary["plant"] for summary in summaries):
+                    return list(summaries)
+            raise NotTheServiceError
+
+        return await self._request(ask)
+
     async def find_plant(self) -> str:
         """The plant that the address names, or else the service's only one."""
         if named := next((address.plant for address in self._addresses if address.plant), None):
             return named
         try:
-            names = await self._request(self._plant_names)
+            names: list[str] = [summary["plant"] for summary in await self.plants()]
         except RefusedError as error:
             raise RefusedError(f"the plants cannot be listed: {error}") from None
         if len(names) != 1:
@@ -175,13 +210,6 @@ class Client:
             else:
                 self._request_failover.succeeded()
                 return answer
-
-    async def _plant_names(self, failover: Failover) -> list[str]:
-        listing = _json_of(await self._get(failover, "/v1/plants"), "plants")
-        try:
-            return [summary["plant"] for summary in listing["plants"]]
-        except (KeyError, TypeError):
-            raise NotTheServiceError from None
 
     async def _get(self, failover: Failover, path: str) -> httpx.Response:
         address = failover.address
@@ -204,10 +232,10 @@ def _system_authorities() -> ssl.SSLContext:
     return tls_context()
 
 
-def _event(message: str | bytes) -> dict[str, Any]:
+def _message(message: str | bytes, required_key: str) -> dict[str, Any]:
     with suppress(msgspec.DecodeError):
-        if "id" in (event := msgspec.json.decode(message, type=dict[str, Any])):
-            return event
+        if required_key in (content := msgspec.json.decode(message, type=dict[str, Any])):
+            return content
     raise NotTheServiceError
 
 

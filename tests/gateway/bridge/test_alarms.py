@@ -69,6 +69,7 @@ async def test_alarms_reach_both_outlets_and_a_killed_bridge_resumes(
     assert topics == {("sensorjury/tank/alarm", 1), ("sensorjury/pond_1/alarm", 1)}
     store = service.http.get("/v1/events").json()["store"]
     assert pager.requests[-1]["Authorization"] == KEY
+    assert pager.requests[-1]["Link"].startswith(f"<{service.url}/#/incidents/{events[-1]['id']}>")
     assert pager.requests[-1]["Idempotency-Key"] == f'"sensorjury-{store}-{events[-1]["id"]}"'
     written = log_of(path) + (tmp_path / "alarms-state.json").read_text()
     assert not any(text in written for text in (KEY, "secret-path", service.tokens["viewer"]))

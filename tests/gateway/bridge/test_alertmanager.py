@@ -80,12 +80,13 @@ async def test_an_alarm_fires_until_it_clears_though_both_ends_restart(
     with alertmanager.running():
         async with forwarding(tmp_path, config):
             service.feed("tank", [HONEST] * 200 + [LYING] * 20, [INFLOW] * 220)
-            await until(lambda: is_stored(tmp_path, service.events(type="alarm")[-1]))
+            last = service.events(type="alarm")[-1]
+            await until(lambda: is_stored(tmp_path, last))
         alerts = alertmanager.firing()
     assert names_of(alerts) == BOTH
     for alert in alerts:
         assert alert["annotations"]["summary"].startswith("tank: LT-102 ")
-        assert alert["generatorURL"] == "https://jury.example/#tank"
+        assert alert["generatorURL"] == f"https://jury.example/#/incidents/{last['id']}"
 
     with alertmanager.running():
         assert alertmanager.firing() == []

@@ -11,6 +11,7 @@ from tests.support import blocks
 MQTT = "plant: tank\nsources:\n- mqtt:\n    host: h\n    tags: {a: {topic: t}}\n"
 MODBUS = "plant: tank\nsources:\n- modbus:\n    host: h\n    tags:\n      a: "
 OPCUA = "plant: tank\nsources:\n- opcua:\n    url: opc.tcp://h\n    tags: {a: {node: i=1}}\n"
+VALUES = "values:\n  to:\n  - mqtt:\n      host: h\n      "
 HOOK = "alarms:\n  state_file: s\n  to:\n  - webhook: "
 
 
@@ -36,6 +37,16 @@ def load(folder, text):
         (MQTT + "    tls: {ca_file: bridge.yaml}", "expected a CA certificate"),
         (MQTT + "    tls: {key_file: k}", "needs its cert_file"),
         (MQTT + "service: {url: 'ftp://h'}", "line 6.*not an address"),
+        (MQTT + "plants: [pond]", "line 1.*cannot stand beside `plants`"),
+        ("plants: [{name: tank}]", "each plant's name as a key"),
+        ("plants:\n  a:\n    sources: [{mqtt: {host: h, tags: {}}}]", r"line 3.*plants\.a.*empty"),
+        (VALUES + "port: 1", "needs `plant` or `plants`"),
+        (MQTT + VALUES + "topic: '{sensor}'", "line 10.*covers t, which a source reads"),
+        (MQTT + VALUES + "status_topic: t", "covers t"),
+        (MQTT + VALUES + "topic: v/{tag}", "only {plant} and {sensor}"),
+        (MQTT + VALUES + "topic: v/#", "wildcards"),
+        ("plants: [a, b]\n" + VALUES + "topic: v/{sensor}", "needs {plant} in it"),
+        ("plants: [a, b]\n" + VALUES + "client_id: me", "two connections have the client_id 'me'"),
         (MQTT + "format: 2", "newer"),
         (MODBUS + "{address: 0}", "line 6.*needs a `type`"),
         (MODBUS + "{address: 0, table: coil, type: int16}", "one bit"),

@@ -39,13 +39,13 @@ def message(**keys):
         ({"isolated": ["a"], "errors": {"a": 2}}, "a reads 2 above its expected value"),
         ({"errors": {"LT-102": None}}, "LT-102 disagrees with the other sensors"),
         ({}, "LT-102 disagrees with the other sensors"),
-        ({"isolated": []}, "a sensor is lying, and it is not yet clear which"),
+        ({"isolated": []}, "a sensor is faulty, and it is not yet clear which"),
         ({"isolated": [], "suspects": []}, "the readings do not fit the model"),
         ({"state": "acknowledged", "by": "{night}"}, "{night} has acknowledged the alarm"),
         ({"type": "silence", "state": "cleared"}, "samples are coming again"),
         (
             {"isolated": [], "evidence": "calibrated"},
-            "the readings disagree: a sensor is lying, or the plant has changed",
+            "the readings disagree: a sensor is faulty, or the plant has changed",
         ),
         (
             {"type": "drift", "sensor": "LT-102", "error": -0.25},
@@ -58,6 +58,45 @@ def message(**keys):
         (
             {"type": "drift", "state": "cleared", "sensor": "a", "error": 2},
             "a is no longer found to be drifting",
+        ),
+        ({"type": "alarm_state", "state": "shelved"}, "the alarm is shelved"),
+        (
+            {"type": "alarm_state", "state": "unacknowledged"},
+            "LT-102 disagrees with the other sensors",
+        ),
+        (
+            {
+                "type": "shelf",
+                "state": "started",
+                "by": "day shift",
+                "reason": "{loose} wire",
+                "until": "2026-03-14T06:00:00Z",
+            },
+            "day shift has shelved the alarm until 2026-03-14 06:00:00 UTC: {loose} wire",
+        ),
+        (
+            {"type": "shelf", "state": "ended", "by": None, "cause": "expired"},
+            "the time for which the alarm was shelved has run out",
+        ),
+        (
+            {
+                "type": "accept",
+                "state": None,
+                "sensor": "LT-102",
+                "by": "day shift",
+                "offset": -0.2,
+            },
+            "day shift has accepted the present reading of LT-102 as right, "
+            "0.2 m below what was expected",
+        ),
+        (
+            {"type": "incident", "state": "acknowledged", "incident": None, "by": "day shift"},
+            "day shift has acknowledged the alarms that had cleared",
+        ),
+        ({"type": "input", "state": "cleared", "input": "u"}, "the input u has readings again"),
+        (
+            {"type": "clock", "state": None, "seconds": -3600.0},
+            "the times of the samples have stepped back by 3,600.0 s",
         ),
         ({"type": "novelty"}, "novelty raised"),
     ],
@@ -77,12 +116,16 @@ def test_two_liars_each_have_their_size_and_only_a_proof_is_called_one():
     )
 
 
-def test_the_link_leads_to_the_plants_page():
-    assert message(plant="pond #1|å").link == "https://jury.example/works/#pond%20%231%7C%C3%A5"
+def test_the_link_leads_to_the_incidents_page_or_else_the_plants():
+    assert message().link == "https://jury.example/works/#/incidents/7"
+    note = message(type="incident", state="noted", incident=3, by="day shift", text="loose wire")
+    assert note.link == "https://jury.example/works/#/incidents/3"
+    silence = message(type="silence", plant="pond #1|å")
+    assert silence.link == "https://jury.example/works/#pond%20%231%7C%C3%A5"
 
 
 def test_a_name_is_text_in_slack():
-    body = slack_body(message(plant=MARKUP, isolated=[MARKUP]))
+    body = slack_body(message(plant=MARKUP, type="silence"))
     *texts, link = (block["text"] for block in body["blocks"])
     assert {(text["type"], text["emoji"]) for text in texts} == {("plain_text", False)}
     assert texts[0]["text"].startswith("&lt;!channel&gt; *a* [b](http://c) {{DATE(")
@@ -127,7 +170,7 @@ async def test_an_attack_is_posted_in_both_formats(service, config, pager, tmp_p
     assert len(slack) == len(cards) == len(events)
     assert slack[-2]["text"].startswith("pond+1: LT-102 ")
     assert cards[-2]["body"][0]["inlines"][0]["text"].startswith("pond+1: LT-102 ")
-    assert cards[-2]["actions"][0]["url"] == f"{service.url}/#pond%2B1"
+    assert cards[-2]["actions"][0]["url"] == f"{service.url}/#/incidents/{events[-2]['id']}"
     assert "the alarm has cleared" in slack[-1]["text"]
 
 

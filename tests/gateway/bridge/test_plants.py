@@ -33,7 +33,7 @@ PLANTS = {
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
     bank = design(tank_model())
-    banks = [renamed(bank, name) for name in [*PLANTS, "spare"]]
+    banks = [renamed(bank, name) for name in [*PLANTS, "spare", "north", "south"]]
     with QuickServer(tmp_path_factory.mktemp("service"), *banks, tokens=True) as server:
         yield server
 
@@ -111,6 +111,36 @@ async def test_a_misspelt_tag_ends_the_bridge_with_the_nearest_name(service, tan
     tags["LT102"] = tags.pop("LT-102")
     with pytest.raises(InputError, match=r"no sensor or input 'LT102'; did you mean 'LT-102'\?"):
         await run(Config.load(write_config(tmp_path, config)))
+
+
+async def test_one_bridge_feeds_several_plants_and_a_refusal_of_one_stops_no_other(
+    service, tank, tmp_path, caplog
+):
+    """The tags are as for a recording: one has its unit in its name, and one is of no use."""
+
+    def reached(name):
+        return service.status(name)["next_seq"]
+
+    plc, token = ModbusPlant(tank), service.tokens["gateway"]
+    tags = plc.config["sources"][0]["modbus"]["tags"]
+    tags |= {"LT-101 (m)": tags.pop("LT-101"), "spare": tags["LT-102"]}
+    section = {"token": token, "sources": plc.config["sources"]}
+    config = {
+        "service": {"url": service.url},
+        "plants": dict.fromkeys(["north", "south", "west"], section),
+    }
+    async with (
+        plc.running(),
+        background(run(Config.load(write_config(tmp_path, config)))) as bridge,
+    ):
+        for name in ("north", "south"):
+            await until(lambda name=name: reached(name) and not service.status(name)["missing"])
+        async with Client(service.url, token=token).sender("south"):
+            await until(lambda: "south is not being fed" in caplog.text)
+            before = reached("north")
+            await until(lambda: reached("north") > before + 2)
+        assert not bridge.done()
+    assert "west is not being fed" in caplog.text and "has no use for spare" in caplog.text
 
 
 @pytest.mark.parametrize("protocol", ["sparkplug", "modbus"])

@@ -22,7 +22,7 @@ def readings(server, plant):
 def test_the_manuals_example(server):
     script = blocks("client.md", "python")[0].replace("http://127.0.0.1:8000", server.url)
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert (done.stdout, done.stderr) == ("lying: LT-102\n", "")
+    assert (done.stdout, done.stderr) == ("faulty: LT-102\n", "")
 
 
 @pytest.mark.parametrize(("rows", "buffer"), [(1, 100_000), (3000, 100_000), (70, 200), (500, 99)])

@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import BaseModel, FiniteFloat
 
-from sensorjury_gateway.bridge.alarms.message import Event, Message
+from sensorjury_gateway.bridge.alarms.message import Event, Message, is_live_alarm
 
 # The types of event that open a condition which lasts until it is cleared.
 ALERT_NAMES = {
@@ -19,7 +19,12 @@ ALERT_NAMES = {
     "drift": "SensorjurySensorDrifting",
     "silence": "SensorjuryPlantSilent",
     "blind": "SensorjuryPlantBlind",
+    "input": "SensorjuryInputDead",
 }
+NOTICE_NAMES = {"clock": "SensorjuryClockStepped"}
+WARNINGS = ("drift", "input", "clock")
+# The labels by which a plant may have several alerts of one type, each with a life of its own.
+SUBJECTS = {"drift": "sensor", "input": "input"}
 # Seconds for which an alert fires if the bridge is not heard from again. A longer time hides a
 # longer outage of the bridge, and leaves a stale alert for longer if it never returns.
 LIFETIME = 3600.0
@@ -40,10 +45,11 @@ class Alert(BaseModel):
         return self.labels["plant"]
 
     def is_superseded_by(self, event: Event) -> bool:
-        """An event tells all of its plant's condition of that type, but of one sensor's drift."""
+        """An event tells all of its plant's condition of that type, or all of one subject's."""
         if (self.plant, self.event_type) != (event["plant"], event["type"]):
             return False
-        return bool(event["type"] != "drift" or self.labels.get("sensor") == event["sensor"])
+        subject = SUBJECTS.get(event["type"])
+        return subject is None or self.labels.get(subject) == event[subject]
 
     def to_json(self, now: float, is_resolved: bool) -> dict[str, Any]:
         """Times are by the bridge's clock: an event's own may be far in the past or the future."""
@@ -64,7 +70,10 @@ class FiringAlerts:
         self._min_firing = min_firing
 
     def apply(self, event: Event, message: Message) -> None:
-        if event.get("state") == "acknowledged":
+        if event["type"] == "alarm_state":  # the alarm's alerts fire while it is live
+            state = "changed" if is_live_alarm(event) else "cleared"
+            event = event | {"type": "alarm", "state": state}
+        if (event["type"], event.get("state")) == ("alarm", "acknowledged"):
             return
         self.end(lambda alert: alert.is_superseded_by(event))
         if event.get("state") == "cleared":
@@ -101,13 +110,14 @@ def alerts_of(event: Event, message: Message) -> list[Alert]:
     """One for the plant, and one for each isolated sensor, so that a new name notifies afresh."""
     kind = event["type"]
     is_lasting = kind in ALERT_NAMES
-    severity = "warning" if kind == "drift" else "critical" if is_lasting else "info"
+    severity = "warning" if kind in WARNINGS else "critical" if is_lasting else "info"
 
     def alert(name: str, summary: str, sensor: str | None) -> Alert:
         labels = {
             "alertname": name,
             "plant": event["plant"],
             "sensor": sensor,
+            "input": event.get("input"),
             "severity": severity,
         }
         return Alert(
@@ -118,7 +128,7 @@ def alerts_of(event: Event, message: Message) -> list[Alert]:
             has_ended=not is_lasting,
         )
 
-    name = ALERT_NAMES.get(kind, f"Sensorjury{kind.title()}")
+    name = (ALERT_NAMES | NOTICE_NAMES).get(kind, f"Sensorjury{kind.title()}")
     alerts = [alert(name, message.title, event.get("sensor"))]
     for sensor, sentence in message.sensors.items():
         alerts.append(alert("SensorjurySensorIsolated", f"{event['plant']}: {sentence}", sensor))

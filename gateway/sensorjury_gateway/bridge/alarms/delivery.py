@@ -4,7 +4,7 @@ import asyncio
 import time
 import uuid
 from collections.abc import Awaitable, Callable, Coroutine, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any, NoReturn
@@ -36,7 +36,7 @@ class EventDelivery:
         if isinstance(outlet, MqttOutlet):
             send = partial(outlet.publish, event)
         elif outlet.format == "json":
-            send = partial(outlet.post, event, key)
+            send = partial(outlet.post, event, key, self.plants.link_to(event))
         else:
             send = partial(outlet.post_message, await self.plants.message_of(event), key)
         await _retry(outlet, f"event {event['id']}", send)
@@ -57,6 +57,16 @@ class AlertmanagerDelivery:
             self.firing.apply(event, message)
             await _retry(self._webhook, f"event {event['id']}", self._post)
         log.info("%s: delivered event %d", self._webhook.label, event["id"])
+
+    async def follow_maintenance(self, event: Event) -> None:
+        """One of several isolated sensors leaves service, or returns, with no other event."""
+        async with self._lock:
+            firing = [a for a in self.firing.alerts if not a.has_ended and a.event_type == "alarm"]
+            links = [alert.link for alert in firing if alert.plant == event["plant"]]
+            if links and (alarm := await self._plants.live_alarm(event["plant"])):
+                message = await self._plants.message_of(alarm)
+                self.firing.apply(alarm, replace(message, link=links[0]))
+                await _retry(self._webhook, f"event {event['id']}", self._post)
 
     async def keep_firing(self, save: Callable[[], Awaitable[None]]) -> NoReturn:
         next_resend = time.monotonic()

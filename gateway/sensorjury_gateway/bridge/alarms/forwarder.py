@@ -7,15 +7,17 @@ has been delivered, so a crash can repeat an event but never lose one.
 
 import asyncio
 import hashlib
-from collections.abc import Sequence
+from collections.abc import AsyncGenerator, Sequence
 from contextlib import aclosing, suppress
 from pathlib import Path
 from typing import NoReturn
 
 from sensorjury_gateway.bridge.alarms.delivery import AlertmanagerDelivery, Delivery, delivery_for
-from sensorjury_gateway.bridge.alarms.outlets import Outlet
-from sensorjury_gateway.bridge.alarms.plants import Plants
+from sensorjury_gateway.bridge.alarms.message import Event
+from sensorjury_gateway.bridge.alarms.outlets import Outlet, Webhook
+from sensorjury_gateway.bridge.alarms.plants import Plants, no_such_plant
 from sensorjury_gateway.bridge.alarms.state import State, StateFile
+from sensorjury_gateway.bridge.alarms.suppression import Suppression, decide, suppressed_state
 from sensorjury_gateway.bridge.log import log
 from sensorjury_gateway.client import Client, RefusedError, StoreReplacedError
 from sensorjury_gateway.client.client import Position
@@ -25,7 +27,7 @@ CHECK_STORE_EVERY = 10.0
 
 
 class Forwarder:
-    """Forwards the events of `types`, of one plant or with None of all."""
+    """Forwards the events of `types`, of `plants`, or of all if none is named."""
 
     def __init__(
         self,
@@ -33,17 +35,17 @@ class Forwarder:
         outlets: Sequence[Outlet],
         state_file: Path,
         console_url: str,
-        plant: str | None,
+        plants: Sequence[str],
         types: Sequence[str],
     ) -> None:
-        self._client, self._plant, self._types = client, plant, types
+        self._client, self._names, self._types = client, plants, types
         self._file = StateFile(state_file)
-        plants = Plants(client, console_url)
+        self._plants = Plants(client, console_url)
         keys = [_key_of(outlet) for outlet in outlets]
         state = self._file.load() or State(delivered=dict.fromkeys(keys, 0))
         self._store, self._delivered = state.store, state.delivered
         self._deliveries: dict[str, Delivery] = {
-            key: delivery_for(outlet, plants, state.alerts.get(key, ()))
+            key: delivery_for(outlet, self._plants, state.alerts.get(key, ()))
             for key, outlet in zip(keys, outlets, strict=True)
         }
         self._alertmanagers = {
@@ -51,8 +53,18 @@ class Forwarder:
             for key, delivery in self._deliveries.items()
             if isinstance(delivery, AlertmanagerDelivery)
         }
+        self._has_alarms = "alarm" in types or "alarm_state" in types
+        # For each outlet that pages people, by plant. Programs are sent every event of their types.
+        self._suppressed = {
+            key: state.suppressed.get(key, {})
+            for key, outlet in zip(keys, outlets, strict=True)
+            if isinstance(outlet, Webhook) and outlet.format != "json" and self._has_alarms
+        }
+        kept_types = {*types, "alarm"} if self._has_alarms else types
         for delivery in self._alertmanagers.values():  # the config may no longer ask for their end
-            delivery.firing.end(lambda a: a.event_type not in types or plant not in (None, a.plant))
+            delivery.firing.end(
+                lambda a: a.event_type not in kept_types or not self._covers(a.plant)
+            )
 
     async def start(self) -> None:
         """Fix each outlet's place: where it stopped, or for a first start, now.
@@ -64,9 +76,29 @@ class Forwarder:
         except RefusedError as error:
             raise RefusedError(f"{error}; alarms need a viewer's token in `alarms.token`") from None
         self._follow_store(now, max(self._delivered.values(), default=0))
+        if self._names or self._suppressed:
+            await self._check_plants()
         earliest = min(self._delivered.values(), default=now.last_event_id)
         self._delivered = {key: self._delivered.get(key, earliest) for key in self._deliveries}
         await self._file.save(self._state())
+
+    async def _check_plants(self) -> None:
+        """Look for misspelt names, and tell new outlets what is suppressed already."""
+        summaries = await self._plants.summaries()
+        if summaries is None:
+            return
+        for name in self._names:
+            if name not in summaries:
+                log.error("%s, so no alarm can come for it yet", no_such_plant(name, summaries))
+        for key, suppressed in self._suppressed.items():
+            for plant, summary in summaries.items():
+                state = suppressed_state(summary.get("alarm_state", ""), bool(summary["alarm"]))
+                if (
+                    "alarm_state" not in summary
+                ):  # a service that knows no such states would never end one
+                    suppressed.pop(plant, None)
+                elif state and key not in self._delivered:
+                    suppressed[plant] = Suppression(state=state)
 
     async def run(self) -> NoReturn:
         async with asyncio.TaskGroup() as group:
@@ -105,29 +137,72 @@ class Forwarder:
         if now.is_in_another_store(self._store) or now.last_event_id < known_id:
             log.warning("the service's store has been replaced, so all its alarms are sent")
             self._delivered = dict.fromkeys(self._delivered, 0)
+            self._suppressed = {key: {} for key in self._suppressed}
             for delivery in self._alertmanagers.values():
                 delivery.firing.end(lambda _: True)
         self._store = now.store or self._store
 
     async def _forward(self, key: str, was_replaced: asyncio.Event) -> None:
-        events = self._client.events(
-            plant=self._plant,
-            type=",".join(self._types),
-            after=self._delivered[key],
-            store=self._store,
-        )
         try:
-            async with aclosing(events):
+            async with aclosing(self._events(key)) as events:
                 async for event in events:
-                    await self._deliveries[key].deliver(event, self._store)
-                    self._delivered[key] = event["id"]
-                    await self._save_if_possible()
+                    if self._covers(event.get("plant")):
+                        await self._handle(key, event)
         except StoreReplacedError:
             was_replaced.set()
 
+    async def _events(self, key: str) -> AsyncGenerator[Event, None]:
+        """Those after an outlet's place, with at least all that it needs among them.
+
+        The service refuses a filter that names a plant which it does not have, or a type that
+        it is too old to know. Without filters, the outlet still hears of either when it comes.
+        """
+        types = set(self._types)
+        if key in self._suppressed:
+            types |= {"alarm_state", "maintenance"}
+        plant = self._names[0] if len(self._names) == 1 else None
+        filtered = self._client.events(
+            plant=plant, type=",".join(sorted(types)), after=self._delivered[key], store=self._store
+        )
+        try:
+            async with aclosing(filtered):
+                async for event in filtered:
+                    yield event
+        except RefusedError as error:
+            log.warning("%s; asking for all events instead", error)
+        unfiltered = self._client.events(after=self._delivered[key], store=self._store)
+        async with aclosing(unfiltered):
+            async for event in unfiltered:
+                yield event
+
+    async def _handle(self, key: str, event: Event) -> None:
+        """The place and the suppression move together, and only after the delivery."""
+        before = after = self._suppressed.get(key, {}).get(event.get("plant", ""))
+        is_sent = event["type"] in self._types
+        if key in self._suppressed:
+            is_sent, after = decide(event, before, self._types, key in self._alertmanagers)
+            if event["type"] == "maintenance" and key in self._alertmanagers:
+                await self._alertmanagers[key].follow_maintenance(event)
+        if is_sent:
+            await self._deliveries[key].deliver(event, self._store)
+        elif after == before:
+            return
+        if after:
+            self._suppressed[key][event["plant"]] = after
+        elif before:
+            del self._suppressed[key][event["plant"]]
+        self._delivered[key] = event["id"]
+        await self._save_if_possible()
+
+    def _covers(self, plant: str | None) -> bool:
+        return not self._names or plant in self._names
+
     def _state(self) -> State:
         alerts = {key: delivery.firing.alerts for key, delivery in self._alertmanagers.items()}
-        return State(store=self._store, delivered=self._delivered, alerts=alerts)
+        suppressed = {key: plants for key, plants in self._suppressed.items() if plants}
+        return State(
+            store=self._store, delivered=self._delivered, alerts=alerts, suppressed=suppressed
+        )
 
     async def _save_if_possible(self) -> None:
         try:

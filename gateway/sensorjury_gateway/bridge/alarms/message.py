@@ -1,6 +1,6 @@
 """An event in plain words, with a link, for the outlets that people read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -10,15 +10,35 @@ Event = dict[str, Any]
 
 # A message names this many sensors at most, and counts the rest.
 MAX_NAMES = 10
+# The values of `alarm_state` in which somebody should be paged.
+LIVE_STATES = ("unacknowledged", "acknowledged")
 EVIDENCE = {
     "proved": "This is proved, if the model and its bounds are true.",
     "calibrated": "This is beyond the limits learnt from the plant's clean data.",
 }
 # What each other event says, by its type and state. The braces hold the event's keys, or a
-# drift's `size` in words.
+# `size` in words.
 HEADLINES = {
     ("alarm", "acknowledged"): "{by} has acknowledged the alarm",
-    ("alarm", "cleared"): "the alarm has cleared, and the sensors agree again",
+    ("alarm", "cleared"): "the alarm has cleared",
+    ("alarm_state", "normal"): "there is no alarm",
+    (
+        "alarm_state",
+        "cleared_unacknowledged",
+    ): "an alarm has cleared, and nobody has acknowledged it",
+    ("alarm_state", "shelved"): "the alarm is shelved",
+    ("alarm_state", "out_of_service"): "the alarm is suppressed, as its sensor is out of service",
+    ("shelf", "started"): "{by} has shelved the alarm until {until}: {reason}",
+    ("shelf", "ended"): "{by} has unshelved the alarm",
+    ("shelf", "expired"): "the time for which the alarm was shelved has run out",
+    ("shelf", "new_fault"): "the alarm is no longer shelved, as another sensor has failed",
+    ("incident", "acknowledged"): "{by} has acknowledged incident {incident}",
+    ("incident", "all_acknowledged"): "{by} has acknowledged the alarms that had cleared",
+    ("incident", "noted"): "{by} has noted on incident {incident}: {text}",
+    ("accept", None): "{by} has accepted the present reading of {sensor} as right{size}",
+    ("input", "raised"): "the input {input} has no reading, so the sensors are judged less sharply",
+    ("input", "cleared"): "the input {input} has readings again",
+    ("clock", None): "the times of the samples have stepped {size}",
     ("drift", "raised"): "{sensor} has drifted, and reads {size} what the fit expects",
     ("drift", "changed"): "the drift of {sensor} has changed, to {size} what the fit expects",
     ("drift", "cleared"): "{sensor} is no longer found to be drifting",
@@ -51,42 +71,99 @@ class Message:
 
 
 def link_to(event: Event, console_url: str) -> str:
-    """Where the console shows what an event is about: its plant's page."""
-    return f"{console_url.rstrip('/')}/#{quote(event['plant'] or '', safe='')}"
+    """Where the console shows what an event is about: its incident's page, or else its plant's."""
+    # The id of any event of an incident leads to it.
+    is_of_incident = event["type"] == "alarm" or is_live_alarm(event)
+    incident = event.get("id") if is_of_incident else event.get("incident")
+    page = f"/incidents/{incident}" if incident else quote(event.get("plant") or "", safe="")
+    return f"{console_url.rstrip('/')}/#{page}"
+
+
+def is_live_alarm(event: Event) -> bool:
+    """Whether an event tells what an open alarm has found."""
+    states = {"alarm": ("raised", "changed"), "alarm_state": LIVE_STATES}
+    return event.get("state") in states.get(event["type"], ())
+
+
+def without_sensors(alarm: Event, out_of_service: Collection[str]) -> Event:
+    """A live alarm, less the sensors that are out of service, for which nobody is to be paged.
+
+    An alarm event that names no others dates from before they were taken out, and is left as it is.
+    """
+    others = {
+        key: [name for name in alarm[key] if name not in out_of_service]
+        for key in ("isolated", "suspects")
+    }
+    if others["isolated"] or not alarm["isolated"]:
+        return alarm | others
+    if alarm.get("previous") in ("out_of_service", "cleared_unacknowledged"):
+        return alarm | others | {"is_second_fault": True}
+    return alarm
 
 
 def message_of(event: Event, units: Mapping[str, str | None], console_url: str) -> Message:
     """`units` goes by sensor. A size is given without its unit if that is not known."""
     sensors: dict[str, str] = {}
     details: list[str] = []
-    if event["type"] == "alarm" and event["state"] in ("raised", "changed"):
+    if is_live_alarm(event):
         errors = event.get("errors") or {}
         findings = {
             name: _finding(name, errors.get(name), units.get(name)) for name in event["isolated"]
         }
         sensors = {name: f"{finding}." for name, finding in findings.items()}
         headline = _alarm_headline(findings, event["suspects"], event["evidence"])
+        if event.get("is_second_fault"):
+            headline = "the sensors that are still in service disagree"
         if len(sensors) > 1:
             details += list(sensors.values())[:MAX_NAMES]
         elif event["suspects"] and not sensors:
             details.append(f"Under suspicion: {_listed(event['suspects'])}.")
         if event["evidence"] in EVIDENCE:
             details.append(EVIDENCE[event["evidence"]])
-    elif event["type"] == "drift":
-        headline = _headline(event | {"size": _size(event["error"], units.get(event["sensor"]))})
+        if event["type"] == "alarm_state":
+            details += _state_details(event)
     else:
-        headline = _headline(event)
+        headline = _headline(event, units)
     if event.get("time"):
-        details.append(f"At {datetime.fromisoformat(event['time']):%Y-%m-%d %H:%M:%S} UTC.")
+        details.append(f"At {_moment(event['time'])}.")
     title = f"{event['plant'] or 'sensorjury'}: {headline}"
     return Message(title, tuple(details), link_to(event, console_url), sensors)
 
 
-def _headline(event: Event) -> str:
+def _headline(event: Event, units: Mapping[str, str | None]) -> str:
     kind, state = event["type"], event.get("state")
+    words = {"by": event.get("by") or "somebody"}
+    unit = units.get(event.get("sensor", ""))
+    if kind == "drift":
+        words["size"] = _size(event["error"], unit)
+    elif kind == "accept":
+        offset = event.get("offset")
+        words["size"] = f", {_size(offset, unit)} what was expected" if offset else ""
+    elif kind == "incident" and not event.get("incident"):
+        state = "all_acknowledged"
+    elif kind == "clock":
+        seconds = event["seconds"]
+        words["size"] = f"{'forward' if seconds > 0 else 'back'} by {round(abs(seconds), 1):,} s"
+    elif kind == "shelf" and state == "started":
+        words["until"] = _moment(event["until"])
+    elif kind == "shelf" and not event.get("by"):
+        state = event.get("cause") if event.get("cause") == "new_fault" else "expired"
     if template := HEADLINES.get((kind, state)):
-        return template.format_map(event)
+        return template.format_map(event | words)
     return f"{kind} {state or 'event'}"
+
+
+def _state_details(event: Event) -> list[str]:
+    details = []
+    if event.get("previous") == "shelved":
+        details.append("The alarm is no longer shelved.")
+    if event["state"] == "acknowledged":
+        details.append("It has been acknowledged.")
+    return details
+
+
+def _moment(time: str) -> str:
+    return f"{datetime.fromisoformat(time):%Y-%m-%d %H:%M:%S} UTC"
 
 
 def _alarm_headline(findings: Mapping[str, str], suspects: Sequence[str], evidence: str) -> str:
@@ -95,9 +172,9 @@ def _alarm_headline(findings: Mapping[str, str], suspects: Sequence[str], eviden
     if findings:
         return f"{_listed(list(findings))} disagree with the other sensors"
     if suspects and evidence == "calibrated":  # a change of the plant has suspects too
-        return "the readings disagree: a sensor is lying, or the plant has changed"
+        return "the readings disagree: a sensor is faulty, or the plant has changed"
     if suspects:
-        return "a sensor is lying, and it is not yet clear which"
+        return "a sensor is faulty, and it is not yet clear which"
     return "the readings do not fit the model"
 
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, Literal, Self
-from urllib.parse import unquote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 import httpx
 from pydantic import Field, SecretStr, field_validator, model_validator
@@ -96,11 +96,15 @@ class Webhook(Section):
     async def post_message(self, message: Message, idempotency_key: str) -> None:
         await self.post(CHAT_BODIES[self.format](message), idempotency_key)
 
-    async def post(self, body: Any, idempotency_key: str | None = None) -> None:
+    async def post(
+        self, body: Any, idempotency_key: str | None = None, link: str | None = None
+    ) -> None:
         """Raises ConnectionError, with the far end's words, unless the answer is 2xx."""
         headers = {name: value.get_secret_value() for name, value in self.headers.items()}
         if idempotency_key:
             headers["Idempotency-Key"] = f'"sensorjury-{idempotency_key}"'
+        if link:
+            headers["Link"] = f'<{quote(link, safe=":/#%[]")}>; rel="alternate"'
         url = httpx.URL(self.destination)
         if self.format == "alertmanager" and url.path == "/":
             url = url.copy_with(path="/api/v2/alerts")

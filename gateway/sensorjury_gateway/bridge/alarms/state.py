@@ -1,6 +1,6 @@
 """The state file: how far each outlet has got.
 
-Format 1 has `delivered` alone. Format 2 adds `store` and `alerts`.
+Format 1 has `delivered` alone. Format 2 adds `store`, `alerts` and `suppressed`.
 """
 
 import asyncio
@@ -14,6 +14,7 @@ from pydantic import BaseModel
 
 from sensorjury import InputError, document
 from sensorjury_gateway.bridge.alarms.alertmanager import Alert
+from sensorjury_gateway.bridge.alarms.suppression import Suppression
 from sensorjury_gateway.bridge.log import log
 
 NEWEST_FORMAT = 2
@@ -26,12 +27,14 @@ class _Versioned(BaseModel):
 class State(BaseModel):
     """`delivered` has the id of each outlet's last event, in the store whose identity is `store`.
 
-    `alerts` has those that are firing at each Alertmanager.
+    `alerts` has those that are firing at each Alertmanager. `suppressed` has, for each outlet that
+    people read, the plants whose alarms it is not being sent.
     """
 
     store: str | None = None
     delivered: dict[str, int]
     alerts: dict[str, list[Alert]] = {}
+    suppressed: dict[str, dict[str, Suppression]] = {}
 
 
 class StateFile:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, NoReturn
 
 from sensorjury.document import Section
-from sensorjury_gateway.bridge.broker import Subscriber, Topic
+from sensorjury_gateway.bridge.broker import OUR_MARK, Subscriber, Topic
 from sensorjury_gateway.bridge.receiver import Receiver
 from sensorjury_gateway.bridge.source import ReportingSource
 from sensorjury_gateway.bridge.sources.mqtt_payload import (
@@ -21,6 +21,8 @@ from sensorjury_gateway.settings import OneOrMany
 RETAINED = "retained, so of unknown age: the bridge waits for a fresh value, unless retained: true"
 
 MOVED = "its place in the array holds different tags at different times; pick it with `select`"
+
+OUR_OWN = "it is a value that sensorjury has validated, and would vouch for itself"
 
 
 class Status(Section):
@@ -53,6 +55,10 @@ class Mqtt(Subscriber, ReportingSource):
     status: Status | None = None
     tags: Mapping[str, MqttTag]
 
+    def topics(self) -> list[str]:
+        statuses = [tag.status or self.status for tag in self.tags.values()]
+        return [each.topic for each in [*self.tags.values(), *statuses] if each]
+
     async def read(self, receiver: Receiver) -> NoReturn:
         topics = Topics(self, receiver)
         # Statuses come first, so that a retained will is known before a retained value.
@@ -84,6 +90,9 @@ class Topics:
                 self._receiver.report_missing(name, f"{topic} does not say '{status.online}'")
         for name, tag in self.tags_by_topic.get(topic, {}).items():
             if name in self._offline:
+                continue
+            if isinstance(content, dict) and OUR_MARK.items() <= content.items():
+                self._receiver.report_missing(name, OUR_OWN)
                 continue
             element = tag.select.element_of(content) if tag.select else content
             if tag.select and element is ABSENT:

@@ -1,0 +1,1 @@
+"""Validated values, from the service to MQTT topics."""
