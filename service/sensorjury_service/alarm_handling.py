@@ -33,6 +33,7 @@ HandlingState = Literal[
     "shelved",
     "out_of_service",
 ]
+SUPPRESSED: tuple[HandlingState, ...] = ("shelved", "out_of_service")
 # Observers remember a faulty sensor's readings for a while after it is taken out of service. So
 # windows are ignored until one is `ok`, but no more than these: a second fault would keep them so.
 RESIDUE_WINDOWS = 5
@@ -84,6 +85,9 @@ class AlarmHandling(Struct):
     def awaiting_count(self) -> int:
         return sum(last - first + 1 for first, last in self.awaiting)
 
+    def isolates_any_of(self, sensors: Names) -> bool:
+        return self.alarm is not None and not set(self.alarm.isolated).isdisjoint(sensors)
+
     def update_state(self, maintenance: Names, *, by_itself: bool) -> None:
         """`by_itself` says that samples have brought the change about, and no operator."""
         out_of_service = self._is_only_about(maintenance)
@@ -100,12 +104,13 @@ class AlarmHandling(Struct):
         else:
             self.state = "cleared_unacknowledged" if self.awaiting else "normal"
 
-    def follow_alarm(self, event: AlarmEvent, number: int) -> None:
-        """Take in an event of the incident with that number."""
+    def clears_unseen(self, event: AlarmEvent) -> bool:
+        """Whoever ends an alarm by accepting its sensor has seen it."""
+        unseen = self.state == "unacknowledged" or self.second_fault_unseen
+        return unseen and event.state == "cleared" and event.by is None
+
+    def follow_alarm(self, event: AlarmEvent) -> None:
         if event.state == "cleared":
-            # Whoever ends an alarm by accepting its sensor has seen it.
-            if (self.state == "unacknowledged" or self.second_fault_unseen) and event.by is None:
-                self._await(number)
             self.alarm, self.acknowledged = None, False
             self._forget_second_fault()
             return
@@ -123,7 +128,7 @@ class AlarmHandling(Struct):
 
     def follow_window(self, window: WindowEvent, maintenance: Names, confirm: int) -> None:
         """Confirm and clear a second fault as the monitor would an alarm of its own."""
-        if not self.alarm or set(self.alarm.isolated).isdisjoint(maintenance):
+        if not self.alarm or not self.isolates_any_of(maintenance):
             self._forget_second_fault()
             return
         if self.residue_windows:
@@ -141,6 +146,11 @@ class AlarmHandling(Struct):
             self.flagged_windows, self.quiet_windows = 0, self.quiet_windows + 1
             if self.quiet_windows >= CLEAR_AFTER:
                 self.second_fault = False
+
+    def await_acknowledgement(self, number: int) -> None:
+        follows_on = self.awaiting and self.awaiting[-1][1] == number - 1
+        first = self.awaiting.pop()[0] if follows_on else number
+        self.awaiting.append((first, number))
 
     def acknowledge_cleared(self, numbers: Numbers) -> int:
         """Returns how many of these incidents awaited it."""
@@ -190,11 +200,6 @@ class AlarmHandling(Struct):
     def _is_only_about(self, sensors: Names) -> bool:
         isolated = self.alarm.isolated if self.alarm else ()
         return bool(isolated) and set(isolated) <= set(sensors) and not self.second_fault
-
-    def _await(self, number: int) -> None:
-        follows_on = self.awaiting and self.awaiting[-1][1] == number - 1
-        first = self.awaiting.pop()[0] if follows_on else number
-        self.awaiting.append((first, number))
 
     def _forget_second_fault(self) -> None:
         self.second_fault, self.flagged_windows, self.quiet_windows = False, 0, 0

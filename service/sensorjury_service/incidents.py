@@ -26,7 +26,6 @@ class Fields(Struct, gc=False):
     time: datetime
     run: str | None = None
     state: str = ""
-    previous: str = ""
     seq: int = 0
     number: int | None = None
     evidence: Evidence | None = None
@@ -76,7 +75,6 @@ class Incident:
     notes: tuple[Note, ...] = ()
     events: list[StoredEvent] = field(default_factory=list)
     _last_isolated: Names = ()
-    _last_state: str = ""
     _last_evidence: Evidence | None = None
     _named_with_proof: Names = ()
 
@@ -89,6 +87,11 @@ class Incident:
         """Proved only if everything that the incident says is."""
         all_proved = set(self.isolated) <= set(self._named_with_proof)
         return "proved" if all_proved and self._last_evidence == "proved" else "calibrated"
+
+    @property
+    def listed_events(self) -> list[StoredEvent]:
+        """Its events, without those that only say what state it was in."""
+        return [event for event in self.events if event.type not in ("awaiting", "alarm_state")]
 
     def overlaps(self, start: float, stop: float) -> bool:
         """Sample times may go backwards, so either of its ends may be the earlier."""
@@ -109,6 +112,8 @@ class Incident:
         self.events.append(event)
         if event.type == "alarm":
             self._follow_alarm(event.id, fields)
+        elif event.type == "awaiting":  # earlier releases stored none, so theirs await nobody
+            self.number, self.pending = fields.number, True
         elif event.type == "alarm_state":
             self._follow_state(fields)
         elif event.type == "incident" and fields.state == "noted":
@@ -118,9 +123,7 @@ class Incident:
 
     def _follow_alarm(self, id: int, alarm: Fields) -> None:
         if alarm.state == "cleared":
-            self.cleared_at, self.cleared_id = alarm.time, id
-            # In any other state, the `alarm_state` event that follows says whether it is pending.
-            self.pending = self._last_state == "cleared_unacknowledged"
+            self.cleared_at, self.cleared_id, self.pending = alarm.time, id, False
             self._last_evidence = self._last_evidence or alarm.evidence
             if alarm.by is not None:  # who accepted its sensor
                 self._acknowledge(alarm)
@@ -137,12 +140,8 @@ class Incident:
         self._last_evidence = alarm.evidence
 
     def _follow_state(self, change: Fields) -> None:
-        self.number, self._last_state = change.number, change.state
-        if self.cleared_id is not None:
-            # The plant's owner counts it by the same rule. Earlier releases stored no such event,
-            # so their incidents await nobody.
-            self.pending = change.previous == "unacknowledged" and self.acknowledged_by is None
-        elif change.state == "unacknowledged":
+        self.number = change.number
+        if change.state == "unacknowledged":
             self._call_for_acknowledgement()
 
     def _acknowledge(self, event: Fields) -> None:
@@ -167,10 +166,10 @@ class PlantIncidents:
     def add(self, event: StoredEvent) -> None:
         """Take in the plant's next event, of any type that an incident's life may have."""
         fields = _fields_of(event.json)
-        just_cleared, self._just_cleared = self._just_cleared, False
+        just_cleared = self._just_cleared
+        self._just_cleared = event.type == "alarm" and fields.state == "cleared"
         latest = self.incidents[-1] if self.incidents else None
         if event.type == "alarm":
-            self._just_cleared = fields.state == "cleared"
             if latest is None or latest.cleared_id is not None or fields.state == "raised":
                 latest = self._begin(event, fields)
             owners = [latest]
@@ -179,7 +178,7 @@ class PlantIncidents:
         elif event.type == "incident":
             owners = self._addressed_by(fields)
         else:
-            its_end = just_cleared and event.type == "alarm_state"
+            its_end = just_cleared and event.type in ("awaiting", "alarm_state")
             owners = [latest] if latest.cleared_id is None or its_end else []
         for incident in owners:
             incident.add(event, fields)
@@ -197,11 +196,13 @@ class PlantIncidents:
 
     def reference_to(self, incident: Incident) -> IncidentReference:
         """Acknowledging the oldest that awaits it settles those that are no longer kept, too."""
-        number = incident.number or 0
+        # An open one may have no number yet. It then stands for those before it.
+        numbered = (each.number for each in reversed(self.incidents) if each.id <= incident.id)
+        number = next(filter(None, numbered), 0)
         oldest = next((each for each in self.incidents if each.pending), None)
-        numbers = (1 if incident is oldest else number, number)
+        first = 1 if incident is oldest else incident.number or number + 1
         seq = None if incident.truncated else incident.seq
-        return IncidentReference(incident.id, incident.cleared_id, seq, numbers)
+        return IncidentReference(incident.id, incident.cleared_id, seq, (first, number))
 
     @property
     def oldest_id(self) -> int | None:

@@ -13,14 +13,14 @@ from typing import get_args
 from sensorjury_service.incidents import Incident, PlantIncidents
 from sensorjury_service.operations import IncidentReference
 from sensorjury_service.refusal import Refusal
-from sensorjury_service.service_events import Lasting, OfIncident
+from sensorjury_service.service_events import AwaitingEvent, Lasting, OfIncident
 from sensorjury_service.store import Query, Store, StoreError
 from sensorjury_service.subscriptions import Subscriptions
 
 MAX_SIZE = 64 * 2**20  # characters of events. Beyond it, the plant with most loses its oldest.
 PAGE = 1000
-OF_INCIDENT = frozenset(kind.type for kind in get_args(OfIncident))
-LASTING = frozenset(kind.type for kind in get_args(Lasting))
+OF_INCIDENT = frozenset(kind.type for kind in get_args(OfIncident | AwaitingEvent))
+LASTING = frozenset(kind.type for kind in get_args(Lasting | AwaitingEvent))
 # Earlier releases kept maintenance events in another tier, so those say nothing of this one.
 PRUNED_TOGETHER = OF_INCIDENT - {"maintenance"}
 

@@ -9,11 +9,14 @@ import numpy as np
 
 from sensorjury import AlarmEvent, Bank, Monitor, WindowEvent
 from sensorjury.events import DriftEvent, Names, PlantEvent, PlantView
-from sensorjury_service.alarm_handling import AlarmHandling
+from sensorjury_service.alarm_handling import SUPPRESSED, AlarmHandling
+from sensorjury_service.fed_samples import FedSamples
 from sensorjury_service.service_events import (
     AlarmStateEvent,
+    AwaitingEvent,
     BlindEvent,
     ClockEvent,
+    IncidentEvent,
     InputEvent,
     ReloadEvent,
     ShelfEnd,
@@ -81,7 +84,7 @@ class LiveState:
         state, inputs = self.service_state, self.service_state.inputs
         state.unread = tuple(name for name in state.unread if name in self.sensor_names)
         state.drifting = tuple(name for name in state.drifting if name in self.sensor_names)
-        state.weak, state.clock.last, inputs.last = (), None, []
+        state.weak, state.suspects, state.clock.last, inputs.last = (), (), None, []
         self._report_dead_inputs(tuple(n for n in inputs.dead if n in self.input_names), now)
         self.report_alarm_state(now)
 
@@ -108,7 +111,7 @@ class LiveState:
         ):  # so that no alarm of these samples is hidden by one that has run out
             self.check_timers(now)
 
-    def note_samples(self, fed: Any, timed: bool, now: float) -> None:
+    def note_samples(self, fed: FedSamples, timed: bool, now: float) -> None:
         """Look for dead inputs and, if the gateway `timed` the samples, for a step of its clock."""
         state = self.service_state
         if not len(fed.readings):
@@ -151,9 +154,9 @@ class LiveState:
     def report_alarm_state(
         self, now: float, by: str | None = None, cause: PlantEvent | None = None
     ) -> None:
-        """Add an event if the alarm's state has changed, `by` an operator's action or without.
+        """Bring the alarm's state up to date, `by` an operator's action or without.
 
-        If the `cause` is one of the monitor's events, the new one gets its time.
+        A change gets an event, with the time of its `cause`, unless that has said it already.
         """
         handling, state = self.handling, self.service_state
         if handling.outgrows_shelf(state.maintenance):
@@ -163,6 +166,10 @@ class LiveState:
         if handling.state == previous:
             return
         handling.annunciations += handling.state == "unacknowledged"
+        suppressed = previous in SUPPRESSED or handling.state in SUPPRESSED
+        is_plain = not (suppressed or handling.isolates_any_of(state.maintenance))
+        if is_plain and isinstance(cause, AlarmEvent | IncidentEvent):
+            return
         if cause is None:
             handling.update_errors(self.monitor.alarm)
         run, time = (cause.run, cause.time) if cause else (self.monitor.run, None)
@@ -226,6 +233,8 @@ class LiveState:
         self.urgent = True
         if isinstance(event, AlarmEvent):
             self._count_alarm(event, now)
+        elif isinstance(event, IncidentEvent):
+            self.report_alarm_state(now, event.by, cause=event)
         elif isinstance(event, DriftEvent):
             drifting = {*self.service_state.drifting, event.sensor}
             if event.state == "cleared":
@@ -243,7 +252,7 @@ class LiveState:
             state.blind_windows = 0
         if state.blind != was_blind:
             self.add_service_event(BlindEvent, now, "cleared" if was_blind else "raised")
-        state.weak = window.weak
+        state.weak, state.suspects = window.weak, window.suspects
         if self.handling.alarm:
             self.handling.follow_window(
                 window, state.maintenance, self.monitor.bank.confirm_windows
@@ -258,5 +267,8 @@ class LiveState:
         for sensor in set(alarm.isolated).difference(state.isolated):
             state.isolations[sensor] = state.isolations.get(sensor, 0) + 1
         state.isolated = alarm.isolated
-        self.handling.follow_alarm(alarm, state.alarms)
+        if self.handling.clears_unseen(alarm):
+            self.handling.await_acknowledgement(state.alarms)
+            self.add_event(AwaitingEvent(alarm.plant, alarm.run, alarm.time, state.alarms), now)
+        self.handling.follow_alarm(alarm)
         self.report_alarm_state(now, alarm.by, cause=alarm)

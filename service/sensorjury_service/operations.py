@@ -95,7 +95,8 @@ def set_maintenance(live: LiveState, sensor: str, started: bool, by: str, now: f
         state.unread += (sensor,)
     elif live.handling.alarm and sensor in live.handling.alarm.isolated:
         live.handling.residue_windows = RESIDUE_WINDOWS
-    live.add_service_event(MaintenanceEvent, now, "started" if started else "ended", sensor, by)
+    change = "started" if started else "ended"
+    live.add_service_event(MaintenanceEvent, now, change, sensor, by, live.monitor.next_seq)
 
 
 def accept(live: LiveState, sensor: str, by: str, now: float) -> None:

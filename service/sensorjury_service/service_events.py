@@ -47,12 +47,13 @@ class GatewayEvent(PlantEvent):
 
 @dataclass(frozen=True)
 class MaintenanceEvent(PlantEvent):
-    """A sensor leaves service, or returns."""
+    """A sensor leaves service, or returns, from the sample `seq` on."""
 
     type: ClassVar[str] = "maintenance"
     state: Literal["started", "ended"]
     sensor: str
     by: str
+    seq: int | None = None
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,10 @@ class ReloadEvent(PlantEvent):
 
 @dataclass(frozen=True)
 class AlarmStateEvent(PlantEvent):
-    """The plant's `alarm_state` has changed. `number` counts the alarms that it has raised."""
+    """The plant's `alarm_state` has changed, by a shelf or while a sensor is out of service.
+
+    Its other changes follow from `alarm` and `incident` events. `number` counts the plant's alarms.
+    """
 
     type: ClassVar[str] = "alarm_state"
     state: HandlingState
@@ -78,6 +82,17 @@ class AlarmStateEvent(PlantEvent):
     isolated: Names = ()
     suspects: Names = ()
     errors: dict[str, float] = field(default_factory=dict, hash=False)
+
+
+@dataclass(frozen=True)
+class AwaitingEvent(PlantEvent):
+    """The incident that has just cleared awaits acknowledgement, under this `number`.
+
+    It is stored for the index of incidents, and no route gives it out.
+    """
+
+    type: ClassVar[str] = "awaiting"
+    number: int
 
 
 @dataclass(frozen=True)
@@ -166,4 +181,4 @@ def encode_event(event: PlantEvent, arrival: float) -> NewEvent:
 def _retention_tier(event: PlantEvent) -> Tier:
     if isinstance(event, WindowEvent):
         return "detection" if event.detected else "quiet"
-    return "alarm" if isinstance(event, Lasting) else "notice"
+    return "alarm" if isinstance(event, Lasting | AwaitingEvent) else "notice"

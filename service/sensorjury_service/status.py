@@ -43,6 +43,7 @@ class Summary(Record):
     clock_step: ClockStep | None
     drifting: Names
     weak: Names
+    suspects: Names
     adapts: bool
 
 
@@ -52,6 +53,7 @@ class SensorDetail(SensorView):
 
     tolerance: float | None = None
     error: float | None = None
+    period: float | None = None
 
 
 @dataclass(frozen=True)
@@ -128,6 +130,7 @@ def summary_of(plant: Plant) -> Summary:
         clock_step=service_state.clock.warning,
         drifting=service_state.drifting,
         weak=service_state.weak,
+        suspects=service_state.suspects,
         adapts=plant.bank.adaptation is not None,
     )
 
@@ -143,6 +146,7 @@ def detail_of(plant: Plant) -> Detail:
             **vars(seen),
             tolerance=sensor.tolerance,
             error=difference(seen.reading, seen.expected, sensor.period),
+            period=sensor.period,
         )
         for sensor, seen in zip(model.sensors, view.sensors, strict=True)
     )

@@ -45,6 +45,7 @@ class ServiceState(Struct):
     unread: Names = ()  # back in service, with no reading since
     drifting: Names = ()  # by the drift events
     weak: Names = ()  # by the last window
+    suspects: Names = ()  # likewise
     inputs: InputWatch = field(default_factory=InputWatch)
     clock: ClockWatch = field(default_factory=ClockWatch)
 

@@ -84,7 +84,7 @@ def test_the_documented_conversation_and_every_event_fit_the_published_schema(se
     server.feed(PLANT, story.y[:700], story.u[:700], seq=0, run="a")
     server.http.put(path_of(PLANT, "/maintenance/y1"))
     kinds = {fits(event, "ToSubscriber")["type"] for event in server.events()}
-    assert kinds == {"run", "window", "alarm", "alarm_state", "maintenance"}
+    assert kinds == {"run", "window", "alarm", "maintenance"}
 
 
 def test_the_openapi_page_needs_no_other_host(shared):

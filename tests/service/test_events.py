@@ -23,9 +23,8 @@ def test_filters_and_pages(shared, plant, story):
     assert get(limit=3) == events[:3]
     assert get(limit=10**9, after=events[4]["id"]) == events[5:]
     assert get(limit=3, newest="true") == events[-3:]
-    types = ["run", "alarm", "alarm_state"]
-    assert get(type=",".join(types)) == get(type=types) == others
-    assert get(type="alarm")[-1]["state"] == "cleared"
+    assert get(type="run,alarm") == get(type=["run", "alarm"]) == others
+    assert others[-1]["state"] == "cleared"
 
 
 @pytest.mark.parametrize("query", ["type=alarms", "after=x", "after=-1", "limit=0"])

@@ -79,7 +79,12 @@ def test_an_alarm_that_clears_unseen_stays_in_view_until_it_is_acknowledged(shar
     seen = post(shared, f"{path}/acknowledge", by="day shift")
     assert (seen["acknowledged_by"], seen["awaits_acknowledgement"]) == ("day shift", False)
     assert post(shared, f"{path}/acknowledge", by="night shift") == seen
-    assert states(shared, plant) == ["unacknowledged", "cleared_unacknowledged", "normal"]
+    assert standing(shared, plant) == ("normal", 0)
+    assert {event["type"] for event in shared.events(plant=plant)} == {
+        "window",
+        "alarm",
+        "incident",
+    }
     assert listed(shared, plant=plant, unacknowledged=True) == []
 
 
@@ -91,7 +96,7 @@ def test_an_open_incident_is_acknowledged_as_its_alarm_and_outlasts_a_new_run(sh
     feed(shared, plant, story, 700, run="b", seq=0)
     (ended,) = listed(shared, plant=plant)
     assert (ended["id"], ended["run"], ended["state"]) == (found["id"], "a", "cleared")
-    assert states(shared, plant) == ["unacknowledged", "acknowledged", "normal"]
+    assert standing(shared, plant) == ("normal", 0)
 
 
 def test_a_flapping_sensors_incidents_are_filtered_and_acknowledged_at_once(
@@ -135,7 +140,7 @@ def test_a_shelf_covers_its_sensor_and_no_other(shared, plant, sine_bank):
     assert metrics["annunciations_total", plant] == metrics["sensor_shelved", plant, "y3"] == 1
 
     feed(shared, plant, story, 1250)
-    assert states(shared, plant) == ["unacknowledged", "shelved", "unacknowledged"]
+    assert states(shared, plant) == ["shelved", "unacknowledged"]
     assert shared.events(plant=plant, type="shelf")[-1]["cause"] == "new_fault"
     assert shared.status(plant)["shelf"] is None
 

@@ -80,13 +80,13 @@ def test_a_second_fault_counts_while_a_sensor_is_out_of_service(shared, plant, s
     post(shared, path_of(plant, "/acknowledge"))
     shared.http.put(path_of(plant, "/maintenance/y3"))
     feed(shared, plant, story, 420, 800)
-    assert states(shared, plant)[-1:] == ["out_of_service"]
+    assert states(shared, plant) == ["out_of_service"]
     assert shared.metrics()["attack_detected", plant] == 1
     feed(shared, plant, story, 800, 850)
     assert standing(shared, plant) == ("unacknowledged", 0)
 
     feed(shared, plant, story, 850)
-    assert states(shared, plant)[2:] == [
+    assert states(shared, plant) == [
         "out_of_service",
         "unacknowledged",
         "cleared_unacknowledged",

@@ -29,7 +29,9 @@ async def _filters(
     types = frozenset(name for names in type or () for name in names.split(",") if name)
     for unknown in types.difference(TYPES):
         raise Refusal("bad_request", f"type: '{unknown}' is not one of {', '.join(TYPES)}")
-    return Query(plant or None, types, after)
+    return Query(
+        plant or None, types or frozenset(TYPES), after
+    )  # the store has a private type too
 
 
 Filters = Annotated[Query, Depends(_filters)]

@@ -168,5 +168,5 @@ async def acknowledge_all(plant: str, request: Request, grant: AsOperator) -> Re
 async def _answer(request: Request, id: int) -> Response:
     incident = await incidents_of(request).find(id)
     summary = summary_of_incident(incident, fleet_of(request).plants.get(incident.plant))
-    events = [msgspec.Raw(event.json) for event in incident.events if event.type != "alarm_state"]
+    events = [msgspec.Raw(event.json) for event in incident.listed_events]
     return json_response(summary.to_dict() | {"events": events})
