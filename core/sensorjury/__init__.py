@@ -12,8 +12,10 @@ from sensorjury.errors import (
 from sensorjury.events import AlarmEvent, DriftEvent, Event, RunEvent, WindowEvent
 from sensorjury.model import Model
 from sensorjury.monitor import Monitor
+from sensorjury.validation import QUALITIES
 
 __all__ = [
+    "QUALITIES",
     "AlarmEvent",
     "Bank",
     "BankError",
