@@ -17,7 +17,7 @@ from sensorjury_gateway.bridge.sources.modbus import Modbus
 from sensorjury_gateway.bridge.sources.mqtt import Mqtt
 from sensorjury_gateway.bridge.sources.opcua import OpcUa
 from sensorjury_gateway.bridge.sources.sparkplug import Sparkplug
-from sensorjury_gateway.bridge.values.outlet import ValuesOutlet
+from sensorjury_gateway.bridge.values.section import Values
 from sensorjury_gateway.client import Client
 from sensorjury_gateway.client.failover import Address
 from sensorjury_gateway.settings import (
@@ -79,10 +79,6 @@ class OutletEntry(Entry):
     webhook: Webhook | None = None
 
 
-class ValuesEntry(Section):
-    mqtt: ValuesOutlet
-
-
 class Service(Section):
     url: tuple[str, ...] = ("http://127.0.0.1:8000",)
     token: Secret | None = None
@@ -133,15 +129,6 @@ class Alarms(Section):
     @property
     def outlets(self) -> list[Outlet]:
         return [getattr(entry, entry.kind) for entry in self.to]
-
-
-class Values(Section):
-    to: tuple[ValuesEntry, ...] = Field(min_length=1)
-    token: Secret | None = None
-
-    @property
-    def outlets(self) -> list[ValuesOutlet]:
-        return [entry.mqtt for entry in self.to]
 
 
 class _Sources(Section):
@@ -278,19 +265,11 @@ class Config(_Plants):
 
     @model_validator(mode="after")
     def _values_have_topics_of_their_own(self) -> Self:
-        """Brokers have many names and pass messages on, so another host is no excuse."""
         plants = self.plant_sections
         sources = [source for each in plants.values() for source in each.source_sections]
         read = [topic for each in sources if isinstance(each, Mqtt) for topic in each.topics()]
-        for index, outlet in enumerate(self.values.outlets if self.values else ()):
-            place: list[str | int] = ["values", "to", index, "mqtt"]
-            for key in ("topic", "status_topic"):
-                if len(plants) > 1 and "{plant}" not in getattr(outlet, key):
-                    raise Misfit([*place, key], "needs {plant} in it, as there are several")
-            for topic in read:
-                if any(outlet.may_publish_to(topic, plant) for plant in plants):
-                    cure = "a validated value must not come back as a reading, so choose another"
-                    raise Misfit([*place, "topic"], f"covers {topic}, which a source reads; {cure}")
+        if self.values:
+            self.values.check_topics(list(plants), read)
         return self
 
     @model_validator(mode="after")

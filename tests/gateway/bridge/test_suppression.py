@@ -66,6 +66,13 @@ async def test_a_shelf_and_maintenance_silence_the_pagers_though_the_bridge_rest
             service.http.delete(maintenance).raise_for_status()
             await until(lambda: names_of(alertmanager.firing()) == BOTH and len(chat()) > paged + 2)
 
+            service.http.put(maintenance).raise_for_status()
+            await until(lambda: alertmanager.firing() == [])
+            paged = len(chat())
+            feed((FAULTY, 30), ([3, 3.5, 3.9, 3], 30))  # a second sensor fails
+            await until(lambda: alertmanager.firing() and chat()[paged:])
+            assert "LT-102" not in str(chat()[paged:] + alertmanager.firing())
+
 
 async def test_a_plant_that_the_service_lacks_is_named_and_waited_for(config, tmp_path, caplog):
     async with forwarding(tmp_path, config | {"plant": "lake"}):

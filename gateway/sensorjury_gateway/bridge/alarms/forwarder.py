@@ -159,7 +159,7 @@ class Forwarder:
         """
         types = set(self._types)
         if key in self._suppressed:
-            types |= {"alarm_state", "maintenance"}
+            types |= {"alarm", "alarm_state", "maintenance"}
         plant = self._names[0] if len(self._names) == 1 else None
         filtered = self._client.events(
             plant=plant, type=",".join(sorted(types)), after=self._delivered[key], store=self._store

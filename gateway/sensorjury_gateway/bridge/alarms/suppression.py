@@ -41,7 +41,8 @@ def decide(
     event: Event, before: Suppression | None, types: Collection[str], holds_alerts: bool
 ) -> Decision:
     """For an outlet that was asked to send `types`. One that `holds_alerts` must resolve them."""
-    is_wanted = event["type"] in types
+    # An alert that `alarm_state` has fired is resolved by the `alarm` event that clears it.
+    is_wanted = event["type"] in types or (holds_alerts and event["type"] == "alarm")
     if event["type"] == "alarm_state":
         state = suppressed_state(event["state"], has_alarm=bool(event.get("isolated")))
         if state is None:
