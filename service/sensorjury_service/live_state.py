@@ -125,8 +125,9 @@ class LiveState:
         ):
             self.add_service_event(ClockEvent, now, seconds)
         if state.unread:
-            read = np.isfinite(fed.readings).any(axis=0)
-            state.unread = tuple(n for n in state.unread if not read[self.sensor_names.index(n)])
+            columns = np.flatnonzero(np.isfinite(fed.readings).any(axis=0))
+            read = {self.sensor_names[column] for column in columns}
+            state.unread = tuple(name for name in state.unread if name not in read)
 
     def _report_dead_inputs(self, dead: Names, now: float) -> None:
         inputs = self.service_state.inputs
