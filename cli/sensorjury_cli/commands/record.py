@@ -7,16 +7,20 @@ from pathlib import Path
 
 import click
 
-SECONDS_IN = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+from sensorjury_cli.duration_option import Duration
 
 
-def _seconds(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
+def _seconds(context: click.Context, option: click.Parameter, text: str | None) -> float | None:
+    """A bare number is seconds here, and nobody records in months, so `m` is minutes."""
     if text is None:
         return None
-    found = re.fullmatch(r"(\d*\.?\d+) ?([a-z]*)", text.strip())
-    if not found or found[2] not in SECONDS_IN or not 0 < float(found[1]) < math.inf:
-        raise click.BadParameter(f"write {text!r} as seconds above 0, or like 30min, 12h or 7d")
-    return float(found[1]) * SECONDS_IN[found[2]]
+    try:
+        seconds = float(text)
+    except ValueError:
+        seconds = Duration().convert(re.sub(r"m$", "min", text), option, context)
+    if not 0 < seconds < math.inf:
+        raise click.BadParameter(f"'{text}' is not a time above 0")
+    return seconds
 
 
 @click.command("record", short_help="Write a bridge config's tags to a file.")
