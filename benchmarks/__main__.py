@@ -23,6 +23,7 @@ NAMES = (
     "kernel",
     "replay",
     "sockets",
+    "history",
     "fleet",
     "cluster",
 )

@@ -39,9 +39,9 @@ class ThinnedRows:
     leap to a sample whose clock was wrong.
     """
 
-    def __init__(self, layout: Layout, points: int) -> None:
+    def __init__(self, layout: Layout, points: int, samples_in_a_row: int) -> None:
         self._rows, self._points = _no_samples(layout), points
-        self._interval = layout.tick
+        self._interval = layout.tick * samples_in_a_row
 
     def add(self, parts: list[Rows]) -> None:
         rows = _together([self._rows, *parts])

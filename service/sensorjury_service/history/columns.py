@@ -18,7 +18,8 @@ from sensorjury.arrays import Array
 Integers = NDArray[np.int64]
 MOST_DECIMALS = 18
 PROBE = 64  # values on which a form is tried first
-NOISE_PROBE, NOISE_VALUES = 1024, 235  # so many bytes of noise take about 251 of the 256 values
+# A plane is noise if its first bytes take nearly as many values as random bytes would.
+NOISE_PROBE, NOISE_SHARE = 512, 0.93
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(MOST_DECIMALS + 1)])
 
 
@@ -65,7 +66,8 @@ def unpack_integers(packed: PackedIntegers, count: int) -> Integers:
     if packed.stride:
         differences += packed.stride
     differences[:1] = packed.first
-    return np.cumsum(differences, out=differences)
+    values: Integers = np.cumsum(differences, out=differences)
+    return values
 
 
 def pack_floats(values: Array) -> PackedFloats:
@@ -129,16 +131,17 @@ def _as_decimals(values: Array) -> tuple[Integers, int] | None:
 
 def _pack_plane(plane: NDArray[Any]) -> bytes:
     data = plane.tobytes()
-    if not data.lstrip(b"\0"):
+    if data == bytes(len(data)):
         return b""
-    if len(set(data[:NOISE_PROBE])) > NOISE_VALUES:
+    probe = data[:NOISE_PROBE]
+    if len(set(probe)) > NOISE_SHARE * 256 * (1 - (255 / 256) ** len(probe)):
         return data
     return min(data, _deflate(data), key=len)
 
 
 def _deflate(data: bytes) -> bytes:
     """Differences seldom repeat but in runs, and seeking only those is several times quicker."""
-    deflater = zlib.compressobj(1, wbits=-15, strategy=zlib.Z_RLE)
+    deflater = zlib.compressobj(1, wbits=-9, strategy=zlib.Z_RLE)
     return deflater.compress(data) + deflater.flush()
 
 

@@ -49,7 +49,8 @@ class Piece(Struct, array_like=True):
         steps = np.minimum([batch.step for batch in self.batches], LATEST) * MICROSECONDS
         later = _places_within(counts) * np.repeat(steps, counts)
         times = np.repeat(np.rint(firsts), counts) + np.rint(later)
-        return np.clip(times, -LATEST, LATEST).astype(np.int64)
+        bounded: Integers = np.clip(times, -LATEST, LATEST).astype(np.int64)
+        return bounded
 
     def rows(self) -> Rows:
         layout, batches = self.layout, self.batches

@@ -25,6 +25,7 @@ POINTS = 10_000
 MOST_VALUES = 1_000_000  # rows times channels in an answer, whatever `points` asks for
 FEWER_POINTS = 4  # An answer may have this many times too few rows, if that spares decoding.
 ATTEMPTS = 10
+Plan = dict[Key, list[tuple[int, int]]]  # each block to read, and the spans that others give
 
 
 @dataclass(frozen=True)
@@ -126,9 +127,9 @@ class _Reader:
         return series
 
     async def thinned(self) -> Series:
-        plan = await asyncio.to_thread(self._plan_thinned)
-        collector = ThinnedRows(self._layout, self._points)
-        # The newest come first, since they are the ones that the compactor replaces.
+        level, plan = await asyncio.to_thread(self._plan_thinned)
+        collector = ThinnedRows(self._layout, self._points, self._layout.samples_at(level))
+        # Those that are not sealed come first, since they are the ones that the compactor replaces.
         for keys in in_portions(sorted(plan, key=lambda key: (key.stage, key.start))):
             await self._collect(keys, plan, collector.add)
         return self._series(await asyncio.to_thread(collector.rows))
@@ -153,7 +154,8 @@ class _Reader:
     def _overlaps(self, key: Key) -> bool:
         return key.first < self._stop and key.last >= self._start
 
-    def _plan_thinned(self) -> dict[Key, list[tuple[int, int]]]:
+    def _plan_thinned(self) -> tuple[int, Plan]:
+        """The level that suits the answer, and the blocks to read."""
         keys = [key for key in self._keys if self._overlaps(key)]
         samples = self._amount(sorted(keys, key=lambda key: key.level)) / self._layout.tick
         most = max(1, FEWER_POINTS * samples / self._points)
@@ -167,7 +169,7 @@ class _Reader:
                 return 0, key.level  # the finer, the more exactly a bound cuts it
             return 1, -key.level
 
-        return _plan(sorted(keys, key=preference), self._elsewhere())
+        return best, _plan(sorted(keys, key=preference), self._elsewhere())
 
     def _elsewhere(self) -> Coverage:
         """The positions that are known to lie outside the span of time."""
@@ -190,7 +192,7 @@ class _Reader:
     async def _collect(
         self,
         keys: Sequence[Key],
-        plan: dict[Key, list[tuple[int, int]]],
+        plan: Plan,
         add: Callable[[list[Rows]], None],
     ) -> None:
         tail = [self._tail] if self._tail and Key.parse(self._tail.name) in keys else []
@@ -231,8 +233,8 @@ class _Reader:
         )
 
 
-def _plan(keys: Sequence[Key], coverage: Coverage) -> dict[Key, list[tuple[int, int]]]:
-    """The blocks that add to those before them, each with the spans that are taken already."""
+def _plan(keys: Sequence[Key], coverage: Coverage) -> Plan:
+    """The blocks that add to the coverage, and to those before them."""
     plan = {}
     for key in keys:
         if coverage.amount(key.start, key.stop) < key.stop - key.start:
