@@ -35,8 +35,8 @@ from sensorjury_design import design, simulate
 DAY, DAYS, START = 86_400, 30, 1_767_225_600.0
 HOUR = 3600  # samples in a message
 HOURS = range(0, DAY, HOUR)
-SHORT_RETENTION = "--keep-history", "2d", "--keep-summaries", "10d"
-SHOWN_DAYS = 1, 2, 5, 10, 15, 20
+SHORT_RETENTION = "--keep-history", "2d", "--keep-summaries", "8d"
+SHOWN_DAYS = 1, 2, 4, 8, 12, 16
 FORMS: dict[str, Callable[[Array], Array]] = {
     "Three decimals": lambda values: values.round(3),
     "float32": lambda values: values.astype(np.float32).astype(float),
@@ -104,7 +104,7 @@ def send_days(served: Served, plant: str, y: Array, u: Array, days: range) -> No
 
 
 def bytes_per_reading(store: Stored, plants: list[str], y: Array, u: Array) -> dict[str, float]:
-    figures, days = {}, range(4)
+    figures, days = {}, range(3)
     for (name, form), plant in zip(FORMS.items(), plants, strict=False):
         before = store.in_use()
         send_days(store.served, plant, form(y), form(u), days)
@@ -193,7 +193,7 @@ def main() -> None:
 to `sensorjury serve`. It has four sensors with a noise of ±0.5, and one input. JetStream is one
 server on the same machine.
 
-**Bytes for a reading** at full rate: what four days add to the pages that SQLite uses, or to the
+**Bytes for a reading** at full rate: what three days add to the pages that SQLite uses, or to the
 stream, divided by the number of readings of sensors and inputs. That includes the expected values,
 times, summaries and indexes. The aim is 6 or fewer. Random bits cannot be compressed, so readings
 that are noisy in all 52 bits of a float64, as only a simulation's are, cost more.
@@ -203,18 +203,19 @@ that are noisy in all 52 bits of a float64, as only a simulation's are, cost mor
 **The disk levels off.** Megabytes in use after so many days, with `{" ".join(SHORT_RETENTION)}` and
 readings of three decimals. In brackets is the size of the store's files, without SQLite's log. The
 days are sent as fast as the service takes them, so the files also have room for the samples that
-waited to be compressed.
+waited to be compressed. NATS frees that room only every two minutes, which this does not wait for.
 
 {table(["Store", *(f"Day {day}" for day in SHOWN_DAYS)], disk)}
 
-**A trend** of all signals, over HTTP, after {DAYS} days at the default retention. Each is the slowest
-of five answers. The aim is a month in under a second.
+**A trend** of all signals, over HTTP, after {DAYS} days at the default retention. Each is the
+slowest of five answers. The aim is a month in under a second.
 
 {table(["Store", "A month", "A week", "A day"], trends)}
 
 **The socket's rate** with SQLite, measured as [above](#the-socket), beside that of the same service
-with `--keep-history 0`. Each figure is the median of {rounds} rounds, in which the two take turns. The CPU
-includes the compression that follows the last sample. The aim is a ratio of 0.8 or more.
+with `--keep-history 0`. Each figure is the median of {rounds} rounds, in which the two take
+turns. The CPU includes the compression that follows the last sample, and runs in other threads, so
+the ratio depends on a free core. The aim is a ratio of 0.8 or more.
 
 {table([*speed_header, "CPU for a message, µs", "Without history"], speeds)}
 """,

@@ -57,8 +57,8 @@ def fill(server):
         (0, 2000),
         (2000, 4000),
         (4000, 5000),
-        (5000, 5490),
-        (5490, 5510),
+        (5000, 5470),
+        (5470, 5510),
         (5510, SAMPLES),
     ):
         server.feed(PLANT, y[start:stop], u[start:stop], run="first", time=1.7e9 + start / 10)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from sensorjury import Monitor
+from sensorjury_cli.duration_option import seconds_in
 from sensorjury_design import design
 from sensorjury_gateway.tables import read_samples
 from tests.service.harness import QuickServer, assert_history, columns_of, path_of
@@ -104,6 +105,14 @@ def test_pages_part_no_samples_of_one_time(shared, plant):
 def test_a_bad_question_is_refused(shared, told, query, status, cause):
     response = shared.http.get(path_of(told, f"/history?{query}"))
     assert response.status_code == status and cause in response.json()["message"]
+
+
+def test_retention_is_given_with_a_unit():
+    texts = ("14d", "1.5h", "30 min", "0")
+    assert [seconds_in(text) for text in texts] == [14 * 86_400, 5400, 1800, 0]
+    for text in ("14", "3m", "-1d", "d", "1e400d"):
+        with pytest.raises(ValueError, match="such as 14d"):
+            seconds_in(text)
 
 
 def test_an_unknown_plant_is_not_found(shared):

@@ -141,7 +141,7 @@ def _pack_plane(plane: NDArray[Any]) -> bytes:
 
 def _deflate(data: bytes) -> bytes:
     """Differences seldom repeat but in runs, and seeking only those is several times quicker."""
-    deflater = zlib.compressobj(1, wbits=-9, strategy=zlib.Z_RLE)
+    deflater = zlib.compressobj(1, wbits=-15, strategy=zlib.Z_RLE)
     return deflater.compress(data) + deflater.flush()
 
 

@@ -82,6 +82,7 @@ class Recorder:
         self._pieces: list[Piece] = []  # complete, and waiting for a record
         self._tail_bytes = sum(batch.size for batch in head.tail.batches) if head.tail else 0
         self._pieces_written, self._compacted_at = 0, head.position
+        self._inherited = head.position > 0  # so the last owner may have left work undone
         self._last_added = head.position  # where the last samples that were fed begin
         self.set_model(model)
 
@@ -153,10 +154,12 @@ class Recorder:
             self._pieces_written >= PIECES_TO_MERGE
             or self.backlog >= BYTES_TO_MERGE
             or (self.backlog > 0 and aged * BLOCKS_IN_RETENTION >= self.retention.samples)
+            or self._inherited
             or bool(self.head.void)
         )
 
     def begin_compaction(self) -> None:
+        self._inherited = False
         self._pieces_written, self.backlog, self._compacted_at = 0, 0, self.head.position
 
     def forget_void(self, versions: list[int]) -> None:

@@ -88,6 +88,8 @@ async def plant_history(
     series = await read(since)
     if not as_csv:
         return Response(await _json_of(series, full), media_type="application/json")
+    if not set(sensor or ()).issubset(fleet[plant].bank.model.sensor_names):
+        read = partial(read, sensors=None)  # a later page may not know an earlier bank's sensor
     name = quote(f"{plant}-history.csv", safe="")
     headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{name}"}
     return StreamingResponse(_csv_of(series, read), headers=headers, media_type="text/csv")
