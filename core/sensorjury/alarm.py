@@ -8,6 +8,7 @@
     two flagged, settled windows pass a named sensor over            changed
     a named sensor is accepted                                       changed, or cleared
     two ok windows running                                           cleared
+    the same, while another named sensor is missing                  changed
 
 A window speaks for a sensor only if it had about as many of its readings as the one that accused
 it. So a hole in the middle of a fault neither clears the alarm nor takes a name off it.
@@ -115,14 +116,28 @@ class AlarmLogic:
             return None
         if finding.status != "ok":
             self.flagged, self.quiet, self.named = 0, 0, {}
-        elif widening <= max(TIGHT, 2 * self.widening) and self._present_again(
-            self.accused, present
-        ):
+        elif widening <= max(TIGHT, 2 * self.widening):
+            if not self._present_again(self.accused, present):
+                return self._release_those_present(present)
             self.flagged, self.quiet, self.named = 0, self.quiet + 1, {}
             if self.open and self.quiet >= CLEAR_AFTER:
                 self.open, self.isolated, self.suspects, self.passed_over = False, {}, (), {}
                 return "cleared"
         return None
+
+    def _release_those_present(self, present: Sequence[float]) -> AlarmState | None:
+        """A named sensor that is missing keeps the alarm open, but keeps no other's name on it."""
+        back = [i for i in self.isolated if self._present_again([i], present)]
+        if len(back) == len(self.isolated):
+            return None
+        before = self._outline()
+        for i in back:
+            self.passed_over[i] = self.passed_over.get(i, 0) + 1
+            if self.passed_over[i] >= CLEAR_AFTER:
+                del self.isolated[i], self.passed_over[i]
+                self.accused.pop(i, None)
+                self.suspects = tuple(other for other in self.suspects if other != i)
+        return self._change(before)
 
     def _accuse(
         self, finding: Finding, evidence: Evidence, coverage: Coverage, confirm: int

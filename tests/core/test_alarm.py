@@ -12,6 +12,7 @@ WINDOWS = {
     "h": (Finding("ok"), Coverage([0.0, 1.0, 1.0], 0.0, True)),  # a hole in sensor 0
     "0": (Finding("attack", "calibrated", (0,), (0,)), WHOLE),
     "1": (Finding("attack", "calibrated", (1,), (1,)), WHOLE),
+    "2": (Finding("attack", "calibrated", (0, 1), (0, 1)), WHOLE),
     "?": (Finding("attack", "calibrated", (), (0, 1)), WHOLE),
     "P": (Finding("attack", "proved", (0,), (0,)), WHOLE),
 }
@@ -33,6 +34,7 @@ def story(windows, confirm=2):
         ("00111", "-R-C-"),
         ("??00", "-R-C"),
         ("00bbbhhh0..", "-R--------X"),
+        ("22hhh..", "-R-C--X"),  # sensor 1 is released, while the hole keeps 0 named
         ("P..", "R-X"),
         ("00P0", "-RC-"),
     ],

@@ -10,7 +10,7 @@ from sensorjury import Monitor
 from sensorjury.validation import BAD, GOOD, SUBSTITUTED
 from sensorjury_design import calibrate, design, simulate
 from tests.core.test_angles import vanes
-from tests.fitted_tank import fitted_bank
+from tests.fitted_tank import fitted_bank, later_readings
 from tests.support import example_bank
 
 STEPS, ONSET, END, LIAR = 900, 305, 605, 1
@@ -109,3 +109,13 @@ def test_a_substituted_angle_counts_as_the_readings_do(lowest):
     values = Monitor(design(vanes())).validate((y - lowest) % 360 + lowest)[1].values()[20:, 0]
     assert (np.abs((values - heading[20:] + 180) % 360 - 180) < 3).all()
     assert lowest <= values.min() and values.max() <= lowest + 363
+
+
+@pytest.mark.parametrize("drift", [0.9, 2, 6])
+def test_a_substitute_holds_none_of_the_drift_that_was_learnt(drift):
+    honest, y = later_readings(), later_readings()
+    y[:, 2] -= np.interp(np.arange(len(y)), [200, 2800], [0, drift])
+    y[2800:, 2] = math.nan  # it is taken out of service
+    validation = Monitor(fitted_bank()).validate(y)[1]
+    assert (validation.quality()[2500:, 2] == SUBSTITUTED).all()
+    assert np.abs(validation.values()[2500:, 2] - honest[2500:, 0]).max() < 0.15

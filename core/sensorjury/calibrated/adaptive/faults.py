@@ -54,7 +54,7 @@ def begin(state: State, case: Case, i: int, kind: int, error: float) -> None:
 
 
 @inner
-def _against_fit(state: State, i: int, error: float) -> float:
+def against_fit(state: State, i: int, error: float) -> float:
     """An error of the quick clock's, moved by what lay between the clocks in the last window."""
     return float(error + state.fit_error[i] - state.error_at_fit[i])
 
@@ -62,7 +62,7 @@ def _against_fit(state: State, i: int, error: float) -> float:
 @inner
 def is_repair(state: State, i: int, error: float) -> bool:
     """A drifting sensor that jumps back to the fit has been recalibrated, and that is no fault."""
-    return bool(state.drifting[i] and abs(_against_fit(state, i, error)) < abs(state.drift[i]) / 3)
+    return bool(state.drifting[i] and abs(against_fit(state, i, error)) < abs(state.drift[i]) / 3)
 
 
 @inner
@@ -111,7 +111,7 @@ def follow(bank: Constants, state: State, work: Workspace, i: int, former_error:
         state.fault[i], state.onset_error[i], state.fault_error[i] = OFFSET, error, error
 
     gone = _gone(bank, state, i)
-    fit_error = _against_fit(state, i, error)
+    fit_error = against_fit(state, i, error)
     back = state.fault[i] != OFFSET or min(abs(error), abs(former_error), abs(fit_error)) < gone
     back &= smooth
     state.relapses[i] += state.ended[i] > 0 and not back

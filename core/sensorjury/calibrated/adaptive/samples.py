@@ -65,11 +65,12 @@ def take(bank: Constants, state: State, work: Workspace, y: Array, u: Array, row
 @inner
 def expect(bank: Constants, state: State, expected: Array) -> None:
     """What each sensor should have read at the last sample, or NaN if no reading was trusted.
-    That includes no drift that has become an alarm."""
+    That includes no drift that has become an alarm, nor that of a sensor that is missing."""
     for i in range(bank.sensors):
-        signal = state.signal[i] if math.isfinite(state.signal[i]) else state.offset[i]
-        drifted = state.drift[i] if state.past_tolerance[i] == ISOLATED else 0.0
-        deviation = signal - state.sample_error[i] - drifted + state.accepted[i]
+        present, error = math.isfinite(state.signal[i]), state.sample_error[i]
+        if state.past_tolerance[i] == ISOLATED or (state.drifting[i] and not present):
+            error = faults.against_fit(state, i, error)
+        deviation = (state.signal[i] if present else state.offset[i]) - error + state.accepted[i]
         expected[i] = deviation * bank.scale[i] + bank.center[i] + state.direction[i]
 
 
