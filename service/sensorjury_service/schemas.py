@@ -16,6 +16,7 @@ from sensorjury_service.messages import Ack, Error, Hello, Measurement
 from sensorjury_service.service_events import AnyEvent
 from sensorjury_service.status import Detail, Summary
 from sensorjury_service.tokens import Role
+from sensorjury_service.values import Values
 
 MAX_NOTE, MAX_REASON = 4000, 500  # characters
 MAX_SHELF_SECONDS = 7 * 86400
@@ -92,6 +93,7 @@ SOCKET_MESSAGES = {
     "FromGateway": Measurement,
     "ToGateway": Hello | Ack | Error,
     "ToSubscriber": as_sent(AnyEvent),
+    "ToReaderOfValues": Values,
 }
 
 

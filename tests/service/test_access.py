@@ -6,6 +6,7 @@ import pytest
 import trustme
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
+from sensorjury_service.settings import MAX_BYTES
 from tests.service.harness import ROLES, QuickServer, path_of, renamed
 from tests.support import invoke, wait_until
 
@@ -22,11 +23,30 @@ ALLOWED = {
     ("POST", "/v1/plants/{plant}/acknowledge"): {"operator"},
     ("PUT", "/v1/plants/{plant}/maintenance/{sensor}"): {"operator"},
     ("DELETE", "/v1/plants/{plant}/maintenance/{sensor}"): {"operator"},
+    ("WS", "/v1/plants/{plant}/values"): READERS,
+    ("GET", "/v1/plants/{plant}/history"): READERS,
+    ("GET", "/v1/drift"): READERS,
+    ("GET", "/v1/incidents"): READERS,
+    ("GET", "/v1/incidents/{id}"): READERS,
+    ("GET", "/v1/incidents/{id}/diagnosis"): READERS,
+    ("GET", "/v1/incidents/{id}/report"): READERS,
+    ("POST", "/v1/incidents/{id}/notes"): {"operator"},
+    ("POST", "/v1/incidents/{id}/acknowledge"): {"operator"},
+    ("POST", "/v1/plants/{plant}/incidents/acknowledge"): {"operator"},
+    ("PUT", "/v1/plants/{plant}/shelf"): {"operator"},
+    ("DELETE", "/v1/plants/{plant}/shelf"): {"operator"},
+    ("POST", "/v1/plants/{plant}/accept/{sensor}"): {"operator"},
     ("POST", "/v1/reload"): {"operator"},
     ("GET", "/healthz"): ANYBODY,
     ("GET", "/readyz"): ANYBODY,
     ("GET", "/v1/schema"): ANYBODY,
 }
+BODIES = {
+    ("POST", "measurements"): {"y": [0] * 4},
+    ("POST", "notes"): {"text": "seen"},
+    ("PUT", "shelf"): {"seconds": 60, "reason": "known"},
+}
+ADMITTED_BUT_REFUSED = {"/v1/plants/{plant}/accept/{sensor}": 409}  # this bank does not adapt
 PAGES = {("GET", page): ANYBODY for page in ("/", "/docs", "/openapi.json")}
 
 
@@ -35,18 +55,19 @@ def locked(tmp_path_factory, sine_bank, story):
     banks = sine_bank, renamed(sine_bank, "other")
     with QuickServer(tmp_path_factory.mktemp("locked"), *banks, tokens=True) as server:
         server.feed(PLANT, story.y[:700], story.u[:700])
+        server.incident = server.events(type="alarm")[0]["id"]
         yield server
 
 
 def status_of(server, method, path, headers, plant=PLANT):
-    path = path.format(plant=plant, sensor="y1")
+    path = path.format(plant=plant, sensor="y1", id=getattr(server, "incident", 0))
     if method == "WS":
         try:
             with server.connect(path, additional_headers=headers):
                 return 200
         except InvalidStatus as refused:
             return refused.response.status_code
-    body = {"y": [0] * 4} if path.endswith("measurements") else None
+    body = BODIES.get((method, path.rpartition("/")[2]))
     with httpx.Client(base_url=server.url, trust_env=False, verify=False) as http:
         return http.request(method, path, headers=headers, json=body).status_code
 
@@ -71,8 +92,29 @@ def test_each_route_admits_only_its_roles(locked, method, path):
     callers |= {role: locked.headers(role) for role in ROLES}
     for caller, headers in callers.items():
         refusal = 403 if caller in ROLES else 401
-        expected = 200 if caller in (ALLOWED | PAGES)[method, path] else refusal
+        admitted = ADMITTED_BUT_REFUSED.get(path, 200)
+        expected = admitted if caller in (ALLOWED | PAGES)[method, path] else refusal
         assert status_of(locked, method, path, headers) == expected, caller
+
+
+@pytest.mark.parametrize(("method", "path"), [r for r in ALLOWED if ALLOWED[r] != ANYBODY])
+def test_each_route_refuses_a_parameter_that_it_does_not_know(locked, method, path):
+    headers = locked.headers(min(ALLOWED[method, path]))
+    assert status_of(locked, method, f"{path}?plnat=1", headers) == 422
+
+
+@pytest.mark.parametrize(("method", "path"), [r for r in ALLOWED if "{plant}" in r[1]])
+def test_each_route_refuses_a_plant_that_does_not_exist(locked, method, path):
+    headers = locked.headers(min(ALLOWED[method, path]))
+    assert status_of(locked, method, path, headers, plant="nowhere") == 404
+
+
+@pytest.mark.parametrize(
+    ("method", "path"), [r for r in ALLOWED if ALLOWED[r] == {"operator"} and "{" in r[1]]
+)
+def test_each_action_refuses_a_body_beyond_the_limit(locked, method, path):
+    path = path.format(plant=PLANT, sensor="y1", id=locked.incident)
+    assert locked.http.request(method, path, content=b" " * (MAX_BYTES + 1)).status_code == 413
 
 
 def test_a_stranger_does_not_learn_which_plants_exist(locked):
@@ -107,7 +149,8 @@ def test_revoking_a_token_closes_its_sockets(locked):
     )
     with (
         locked.gateway("other", additional_headers=sender) as gateway,
-        locked.connect("/v1/events?type=silence&plant=none", additional_headers=reader) as socket,
+        locked.connect("/v1/events?type=reload", additional_headers=reader) as socket,
+        locked.connect(path_of("other", "/values"), additional_headers=reader) as values,
     ):
         assert token_command(locked, "--revoke", "old gateway").exit_code == 0
         assert gateway.farewell() == ("unauthorized", 1008)
@@ -118,8 +161,9 @@ def test_revoking_a_token_closes_its_sockets(locked):
         draft.chmod(0o600)
         draft.replace(locked.tokens_file)
         assert status_of(locked, "GET", "/v1/plants", reader) == 401
-        with pytest.raises(ConnectionClosed, match="1008"):
-            socket.recv(60)
+        for each in (socket, values):
+            with pytest.raises(ConnectionClosed, match="1008"):
+                each.recv(60)
 
 
 def test_a_malformed_tokens_file_changes_nothing_and_an_empty_one_admits_nobody(

@@ -12,6 +12,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from benchmarks.serving import Gateway, Served, frame_of
+from sensorjury_service.history.reading import MOST_VALUES
 from sensorjury_service.settings import MAX_BYTES, MAX_SAMPLES
 from tests.service.harness import QuickServer, path_of, renamed
 from tests.support import wait_until
@@ -37,13 +38,26 @@ def test_a_message_may_be_as_large_as_the_limit_and_no_larger(shared, plant):
     assert shared.status(plant)["next_seq"] == 2
 
 
+def test_no_answer_from_history_is_longer_than_its_limit(shared, plant):
+    most = MOST_VALUES // 9  # four readings, their expected values and an input
+    for _ in range(most // MAX_SAMPLES + 1):
+        shared.feed(plant, [ROW] * MAX_SAMPLES, [0] * MAX_SAMPLES)
+    for full in (False, True):
+        asked = {"points": 10**9, "full": full}
+        answer = shared.http.get(path_of(plant, "/history"), params=asked).json()
+        assert 0 < len(answer["time"]) <= most
+        assert answer["next"] if full else answer["thinned"]
+
+
 def test_connections_and_subscribers_beyond_the_limits_are_refused(tmp_path, sine_bank):
     options = ["--max-connections", 8, "--max-subscribers", 2]
     with QuickServer(tmp_path, sine_bank, options=options) as server:
-        with server.connect("/v1/events"), server.connect("/v1/events"):
-            with pytest.raises(InvalidStatus) as refused, server.connect("/v1/events"):
-                pass
-            assert json.loads(refused.value.response.body)["code"] == "too_many"
+        sockets = "/v1/events", path_of("two-state-sine", "/values")
+        with server.connect(sockets[0]), server.connect(sockets[1]):
+            for path in sockets:
+                with pytest.raises(InvalidStatus) as refused, server.connect(path):
+                    pass
+                assert json.loads(refused.value.response.body)["code"] == "too_many"
 
         with ExitStack() as stack:
             address = "127.0.0.1", server.port

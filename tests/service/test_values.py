@@ -1,6 +1,7 @@
 """The socket of validated values."""
 
 import json
+import uuid
 from datetime import datetime
 
 import numpy as np
@@ -108,3 +109,19 @@ def test_a_parameter_is_never_passed_over(server, query, complaint):
     response = server.http.get(query)
     assert response.status_code == 422 and complaint in response.json()["message"]
     assert server.http.get("/v1/events?type=alarm&type=run&limit=1").status_code == 200
+
+
+def test_any_replica_serves_them_also_after_the_plant_has_moved(tmp_path, one_nats, tank_bank):
+    _, u, y = simulate(tank_bank.model, 2000)
+    options = ["--nats", one_nats.urls, "--nats-stream", uuid.uuid4().hex]
+    with (
+        QuickServer(tmp_path / "a", tank_bank, options=options) as owner,
+        QuickServer(tmp_path / "b", tank_bank, options=options) as other,
+        other.connect(path_of("tank", "/values")) as socket,
+    ):
+        owner.feed("tank", y[:1500], u[:1500])
+        assert [message["values"]["LT-101"] for message in received(socket, 1500)] == [*y[:1500, 0]]
+        other.feed("tank", y[1500], u[1500])
+        other.feed("tank", y[1501:], u[1501:])
+        while (message := received(socket, 1)[0])["seq"] < 1999:
+            assert message["values"]["LT-101"] == y[message["seq"], 0]

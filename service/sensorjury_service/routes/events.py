@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, get_args
 
 import fastapi
@@ -10,7 +11,8 @@ from fastapi import APIRouter, Depends, Request, Response, WebSocket, WebSocketD
 
 from sensorjury_service.connection import Connection
 from sensorjury_service.refusal import Refusal
-from sensorjury_service.routes import AsViewer, access_of, check_plant_is_known, described, fleet_of
+from sensorjury_service.routes import AsViewer, check_plant_is_known, described, fleet_of
+from sensorjury_service.routes.subscribing import as_subscriber, send_until_closed
 from sensorjury_service.service_events import AnyEvent
 from sensorjury_service.settings import MAX_PAGE, STALL_SECONDS
 from sensorjury_service.store import Query, StoreError
@@ -64,39 +66,22 @@ async def read_events(
 
 @router.websocket("/v1/events")
 async def subscribe(socket: WebSocket, grant: AsViewer, filters: Filters) -> None:
-    subscriptions, connection = fleet_of(socket).subscriptions, Connection()
+    fleet = fleet_of(socket)
     if filters.plant is not None:
-        await check_plant_is_known(fleet_of(socket), filters.plant)
-    if subscriptions.count >= fleet_of(socket).settings.max_subscribers:
-        raise Refusal(
-            "too_many", f"{subscriptions.count} subscribers is the limit (--max-subscribers)"
-        )
-    if subscriptions.store_unreachable:
-        raise Refusal("unavailable", "this replica cannot reach the store; try another")
-    asked = filters.after if "after" in socket.query_params else None
-    query = replace(filters, after=subscriptions.start_for(asked))
-    headers = [
-        (b"last-event-id", b"%d" % query.after),
-        (b"store", fleet_of(socket).store.identity.encode()),
-    ]
-    subscriptions.count += 1
-    try:
-        with access_of(socket).until_revoked(connection, grant):
-            async with connection.serving(socket, explain=False):
-                await socket.accept(headers=headers)
-                async with asyncio.TaskGroup() as group:
-                    sending = group.create_task(
-                        _send_events(socket, connection, subscriptions, query)
-                    )
-                    while (await socket.receive())["type"] == "websocket.receive":
-                        pass  # a subscriber has nothing to say; this only notices it leave
-                    sending.cancel()
-    finally:
-        subscriptions.count -= 1
+        await check_plant_is_known(fleet, filters.plant)
+    with as_subscriber(fleet):
+        asked = filters.after if "after" in socket.query_params else None
+        query = replace(filters, after=fleet.subscriptions.start_for(asked))
+        headers = [
+            (b"last-event-id", b"%d" % query.after),
+            (b"store", fleet.store.identity.encode()),
+        ]
+        send = partial(_send_events, socket, fleet.subscriptions, query)
+        await send_until_closed(socket, grant, send, headers)
 
 
 async def _send_events(
-    socket: WebSocket, connection: Connection, subscriptions: Subscriptions, query: Query
+    socket: WebSocket, subscriptions: Subscriptions, query: Query, connection: Connection
 ) -> None:
     try:
         async for page in subscriptions.follow(query):

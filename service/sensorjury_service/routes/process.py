@@ -1,11 +1,12 @@
 """The routes about the process itself: health, metrics and the description of its sockets."""
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import PlainTextResponse
 
 from sensorjury_service import metrics, schemas
 from sensorjury_service.refusal import Refusal
 from sensorjury_service.routes import AsViewer, access_of, described, fleet_of, json_response
+from sensorjury_service.routes.known_parameters import check_parameters
 
 router = APIRouter(tags=["Process"])
 
@@ -24,7 +25,12 @@ async def readiness(request: Request) -> Response:
     return json_response({"status": "ready"})
 
 
-@router.get("/metrics", response_class=PlainTextResponse, **described(None))
+@router.get(
+    "/metrics",
+    response_class=PlainTextResponse,
+    dependencies=[Depends(check_parameters)],
+    **described(None),
+)
 async def read_metrics(request: Request, _: AsViewer) -> Response:
     """Prometheus metrics."""
     page = await metrics.render(fleet_of(request), access_of(request))
@@ -33,5 +39,5 @@ async def read_metrics(request: Request, _: AsViewer) -> Response:
 
 @router.get("/v1/schema")
 async def socket_schema() -> Response:
-    """The messages of both sockets, as JSON Schema."""
+    """The messages of the sockets, as JSON Schema."""
     return json_response(schemas.socket_schema())
