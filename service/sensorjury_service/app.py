@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from fastapi import APIRouter, Depends, FastAPI, Response
+from fastapi import APIRouter, FastAPI, Response
 from fastapi.exceptions import RequestValidationError, WebSocketRequestValidationError
 from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
@@ -28,7 +28,6 @@ from sensorjury_service.routes import (
     swagger,
     values,
 )
-from sensorjury_service.routes.known_parameters import check_parameters
 
 
 def create_app(fleet: Fleet, access: Access, routers: Sequence[APIRouter] = ()) -> FastAPI:
@@ -42,10 +41,9 @@ def create_app(fleet: Fleet, access: Access, routers: Sequence[APIRouter] = ()) 
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.fleet, app.state.access = fleet, access
-    for module in (measurements, events, plants, values, history, incidents, reports):
-        app.include_router(module.router, dependencies=[Depends(check_parameters)])
-    # Probes and browsers add parameters of their own. An embedder may put its own page at /.
-    for router in (process.router, swagger.router, *routers, console.router):
+    for module in (measurements, events, plants, values, history, incidents, reports, process):
+        app.include_router(module.router)
+    for router in (swagger.router, *routers, console.router):  # an embedder may have its own /
         app.include_router(router)
     document = app.openapi()
     bodies = schemas.components(*history.BODIES, *incidents.BODIES, *reports.BODIES)

@@ -22,6 +22,7 @@ BACKLOG_VALUES, BACKLOG_SAMPLES = 200_000, 10_000  # at most, beside the newest 
 PAGE_VALUES = 4096  # in one page, which bounds both its bytes and its hold on the event loop
 STALE_SECONDS = 5.0  # a reader that is this far behind goes on with the newest sample
 KEEP_SECONDS = 10.0  # for which the backlog is kept up after another replica last asked
+RECENT = -1  # the place of a reader that has followed the plant from another replica
 WAIT_SECONDS = 1.0  # for a new sample, before a page is given empty
 
 
@@ -66,7 +67,7 @@ class Backlog:
         self._added: asyncio.Event | None = None
 
     def add(self, samples: FedSamples) -> None:
-        if not self._wanted_until:
+        if not (self._wanted_until or self.readers):
             return
         entries, now, (count, width) = self._entries, time.monotonic(), samples.readings.shape
         if now > self._wanted_until and not self.readers:
@@ -84,7 +85,11 @@ class Backlog:
 
     async def page(self, place: int | None) -> Page:
         """What follows a place, after a short wait if nothing does. None is the next sample's."""
-        self._wanted_until = time.monotonic() + KEEP_SECONDS
+        now = time.monotonic()
+        self._wanted_until = now + KEEP_SECONDS
+        if place == RECENT:
+            fresh = (entry for entry in self._entries if entry.added > now - STALE_SECONDS)
+            place = next((entry.place for entry in fresh), self._end)
         if place is None or place > self._end:
             return Page([], self._end)
         if place == self._end:

@@ -11,6 +11,7 @@ from sensorjury_service import schemas
 from sensorjury_service.access import Access
 from sensorjury_service.fleet import Fleet
 from sensorjury_service.refusal import Refusal
+from sensorjury_service.routes.known_parameters import check_parameters
 from sensorjury_service.settings import MAX_BYTES, REQUEST_SECONDS
 from sensorjury_service.store import StoreError
 from sensorjury_service.tokens import Grant, Role
@@ -38,7 +39,9 @@ async def check_plant_is_known(fleet: Fleet, plant: str) -> None:
 def _needs(role: Role) -> Any:
     async def authorize(connection: HTTPConnection) -> Grant | None:
         plant = connection.path_params.get("plant")
-        return access_of(connection).authorize(connection.headers, role, plant)
+        grant = access_of(connection).authorize(connection.headers, role, plant)
+        check_parameters(connection)
+        return grant
 
     return Depends(authorize)
 

@@ -9,8 +9,8 @@ from starlette.requests import HTTPConnection
 from sensorjury_service.refusal import Refusal
 
 
-async def check_parameters(connection: HTTPConnection) -> None:
-    """A dependency of the API's routes, each of which declares the parameters that it takes."""
+def check_parameters(connection: HTTPConnection) -> None:
+    """For the routes that have a role. Probes and browsers add parameters to the others."""
     query = connection.query_params
     if not query:
         return

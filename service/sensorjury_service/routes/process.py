@@ -1,12 +1,11 @@
 """The routes about the process itself: health, metrics and the description of its sockets."""
 
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 
 from sensorjury_service import metrics, schemas
 from sensorjury_service.refusal import Refusal
 from sensorjury_service.routes import AsViewer, access_of, described, fleet_of, json_response
-from sensorjury_service.routes.known_parameters import check_parameters
 
 router = APIRouter(tags=["Process"])
 
@@ -25,12 +24,7 @@ async def readiness(request: Request) -> Response:
     return json_response({"status": "ready"})
 
 
-@router.get(
-    "/metrics",
-    response_class=PlainTextResponse,
-    dependencies=[Depends(check_parameters)],
-    **described(None),
-)
+@router.get("/metrics", response_class=PlainTextResponse, **described(None))
 async def read_metrics(request: Request, _: AsViewer) -> Response:
     """Prometheus metrics."""
     page = await metrics.render(fleet_of(request), access_of(request))

@@ -18,7 +18,7 @@ from sensorjury_service.routes.subscribing import (
     check_store_is_reachable,
     send_until_closed,
 )
-from sensorjury_service.values import Page, ValuesRequest
+from sensorjury_service.values import RECENT, Page, ValuesRequest
 
 RETRY_SECONDS = 0.1  # after the plant's owner gave no answer
 router = APIRouter(tags=["Values"])
@@ -60,7 +60,7 @@ async def _pages(fleet: Fleet, plant: Plant) -> AsyncIterator[list[str]]:
         elsewhere = plant.shared and not plant.live and plant.stored
         owner = plant.stored.owner if plant.stored and elsewhere else None
         if owner != asked:
-            place, asked = None, owner
+            place, asked = None if place is None else RECENT, owner
         if owner is None:
             page = await plant.backlog.page(place)
         elif reply := await fleet.store.ask(
