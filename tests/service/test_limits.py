@@ -39,7 +39,7 @@ def test_a_message_may_be_as_large_as_the_limit_and_no_larger(shared, plant):
 
 
 def test_no_answer_from_history_is_longer_than_its_limit(shared, plant):
-    most = MOST_VALUES // 9  # four readings, their expected values and an input
+    most = MOST_VALUES // 5  # four sensors and an input
     for _ in range(most // MAX_SAMPLES + 1):
         shared.feed(plant, [ROW] * MAX_SAMPLES, [0] * MAX_SAMPLES)
     for full in (False, True):
