@@ -12,12 +12,12 @@ from rich.table import Column, Table
 
 from sensorjury import Bank, InputError, Model
 from sensorjury.arrays import Array
-from sensorjury_cli.quantities import quantity
 from sensorjury_cli.reading import load_samples, name_of
 from sensorjury_design.calibrating import Calibrated, calibrate, fixed_steps
 from sensorjury_design.recording import GAP
 from sensorjury_gateway.tables import Samples
 from sensorjury_gateway.tables.cells import counted
+from sensorjury_service.report.wording import quantity
 
 MAX_NUMBERS = 10_000_000  # readings held in memory; of a longer file the end is kept
 

@@ -9,10 +9,10 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
 from sensorjury import Bank, InputError, Model
-from sensorjury_cli.durations import duration
 from sensorjury_design import design
 from sensorjury_design.assembly import MAX_OBSERVERS, paper_size
 from sensorjury_design.detectability import detectability_of
+from sensorjury_service.report.wording import duration
 
 WEAK = 20  # noise bounds: a sensor that can hide a larger bias is a blind spot
 SLOW = 10  # windows to settle

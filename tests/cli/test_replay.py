@@ -11,10 +11,10 @@ import pytest
 from click.testing import CliRunner
 
 from sensorjury import Monitor
-from sensorjury_cli.durations import duration
 from sensorjury_cli.reading import table_flags, table_options
 from sensorjury_design import Attack, calibrate, simulate
 from sensorjury_design.simulation import Simulation
+from sensorjury_service.report.wording import duration
 from tests.support import CLI, ROOT, invoke, run_cli
 
 EXPORTS = ROOT / "tests" / "gateway" / "exports"

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
-from sensorjury_cli.replay.charts import SIZE
-from sensorjury_cli.replay.segment import COLUMNS, Segment
 from sensorjury_design import design
+from sensorjury_service.report.charts import SIZE
+from sensorjury_service.report.segment import COLUMNS, Segment
 from tests.cli.test_replay import CLEAN, replay, simulated
 from tests.fitted_tank import drifting_readings, fitted_bank, write_readings
 from tests.support import program

@@ -9,6 +9,10 @@ import numpy as np
 from sensorjury import AlarmEvent, Bank, DriftEvent, Event, WindowEvent
 from sensorjury.events import Evidence, Names, PlantView, Status
 from sensorjury_gateway.tables import Block, Samples
+from sensorjury_service.report.clock import StepClock
+from sensorjury_service.report.diagnosis import Fault
+
+MAX_LISTED = 1000  # incidents that are diagnosed, and listed in a report
 
 
 @dataclass
@@ -18,6 +22,7 @@ class Incident:
     `isolated` has every sensor that the alarm named, with the best evidence against it.
     `suspects` are those of its last window that had any. `errors` has each sensor's error when
     it was named, and `final_errors` those at the end of the recording, if it is open then.
+    `named_at` has the step at which each was first named, and `faults` its diagnosis.
     """
 
     raised: int
@@ -28,6 +33,8 @@ class Incident:
     windows: Counter[Status] = field(default_factory=Counter)
     errors: dict[str, float] = field(default_factory=dict)
     final_errors: dict[str, float] = field(default_factory=dict)
+    named_at: dict[str, int] = field(default_factory=dict)
+    faults: dict[str, Fault] = field(default_factory=dict)
 
     @property
     def evidence(self) -> Evidence:
@@ -71,6 +78,9 @@ class Outcome:
         model = bank.model
         self.model, self.adaptation, self.samples = model, bank.adaptation, samples
         self.units = {s.name: s.unit or samples.units.get(s.name) for s in model.sensors}
+        self.sensors = [sensor.replace(unit=self.units[sensor.name]) for sensor in model.sensors]
+        zone = samples.zone if samples.dated else None
+        self.clock = StepClock(samples.start, samples.sample_time or 1, zone, samples.first_count)
         self.drifts: list[DriftFinding] = []
         self.weak: dict[str, Weakness] = {}
         self.weak_windows = 0
@@ -130,6 +140,7 @@ class Outcome:
         if event.evidence == "proved":
             self._open.detection = "proved"
         for name in event.isolated:
+            self._open.named_at.setdefault(name, event.seq)
             if self._open.isolated.get(name) != "proved":
                 self._open.isolated[name] = event.evidence
         self._open.errors = event.errors | self._open.errors

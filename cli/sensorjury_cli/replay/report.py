@@ -1,50 +1,75 @@
-"""The report: one HTML page that loads nothing and runs nothing."""
+"""A replay's outcome as a report."""
 
 from pathlib import Path
-
-import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sensorjury import Bank, Monitor, WindowEvent
 from sensorjury.document import write_text
 from sensorjury_cli.reading import progress_bar
-from sensorjury_cli.replay import charts, slow_changes, summary
-from sensorjury_cli.replay.outcome import Incident, Outcome
-from sensorjury_cli.replay.segment import COLUMNS, Segment
+from sensorjury_cli.replay import slow_changes, summary
+from sensorjury_cli.replay.outcome import MAX_LISTED, Outcome
 from sensorjury_gateway.tables import Samples
+from sensorjury_service.report.rendering import Cell, Drawing, Report, Table, render
+from sensorjury_service.report.segment import COLUMNS, Segment
 
 MAX_ONSETS = 12
-MAX_LISTED = 1000
 MAX_ONSET_SENSORS = 4
 
 
 def write_report(path: Path, bank: Bank, outcome: Outcome, source: str) -> None:
-    model, samples = outcome.model, outcome.samples
-    names = model.sensor_names
+    samples, names = outcome.samples, outcome.model.sensor_names
     isolated_first = sorted(range(len(names)), key=lambda i: not outcome.isolated[names[i]])
     whole = Segment(0, samples.steps, isolated_first)
     onsets = _onsets(outcome)
     _trace(bank, samples, [whole, *onsets.values()])
-    templates = Environment(
-        loader=PackageLoader(__package__, "page"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+    report = Report(
+        bank,
+        outcome.sensors,
+        source,
+        summary.describe_recording(outcome),
+        summary.headline(outcome),
+        trouble=bool(outcome.incidents),
+        findings=summary.findings(outcome),
+        tables=_tables(outcome, onsets),
+        remarks=summary.remarks(outcome),
+        drawings=_drawings(outcome, whole, onsets),
+        basis=samples.notes,
     )
-    page = templates.get_template("report.html").render(
-        bank=bank,
-        outcome=outcome,
-        source=source,
-        whole=whole,
-        onsets=onsets,
-        listed=outcome.incidents[:MAX_LISTED],
-        shading=lambda segment: _shading(segment, outcome.incidents),
-        charts=charts,
-        summary=summary,
-        slow_changes=slow_changes,
-    )
-    write_text(path, page)
+    write_text(path, render(report))
+
+
+def _tables(outcome: Outcome, onsets: dict[int, Segment]) -> list[Table]:
+    incidents: list[list[str | Cell]] = []
+    for number, incident in enumerate(outcome.incidents[:MAX_LISTED], 1):
+        label = Cell(str(number), f"incident-{number}") if number in onsets else str(number)
+        incidents.append([label, *summary.incident_row(outcome, incident)])
+    remark = ""
+    if len(outcome.incidents) > MAX_LISTED:
+        remark = f"These are the first {MAX_LISTED:,}. replay --json gives them all."
+    drifts, weak = slow_changes.drift_rows(outcome), slow_changes.weak_rows(outcome)
+    return [
+        Table("list", "", ["No.", *summary.IncidentRow._fields], incidents, remark),
+        Table("drift", slow_changes.DRIFT_HEADING, slow_changes.DriftRow._fields, drifts),
+        Table("weak", slow_changes.WEAK_HEADING, slow_changes.WeakRow._fields, weak),
+        Table("sensors", "", summary.SensorRow._fields, summary.sensor_rows(outcome)),
+    ]
+
+
+def _drawings(outcome: Outcome, whole: Segment, onsets: dict[int, Segment]) -> list[Drawing]:
+    clock, steps = outcome.clock, outcome.samples.steps
+    alarms = [
+        (incident.raised, steps if incident.cleared is None else incident.cleared + 1)
+        for incident in outcome.incidents
+    ]
+    remark = ""
+    if whole.columns < steps:
+        remark = "Each column shows the extremes and the worst verdict of its steps."
+    drawings = [Drawing("recording", "The whole recording", "", whole, clock, alarms, remark)]
+    for number, segment in onsets.items():
+        row = summary.incident_row(outcome, outcome.incidents[number - 1])
+        subtitle = " · ".join(filter(None, (row.raised, row.sensor, row.evidence, row.error)))
+        title = f"How incident {number} began"
+        drawings.append(Drawing(f"incident-{number}", title, subtitle, segment, clock, alarms))
+    return drawings
 
 
 def _onsets(outcome: Outcome) -> dict[int, Segment]:
@@ -79,17 +104,3 @@ def _trace(bank: Bank, samples: Samples, segments: list[Segment]) -> None:
                 for window in windows:
                     segment.add_window(window)
             progress(monitor.next_seq / samples.steps)
-
-
-def _shading(segment: Segment, incidents: list[Incident]) -> str:
-    """The outline of the columns in which an alarm was open."""
-    alarmed = np.zeros(segment.columns + 2, bool)
-    for incident in incidents:
-        stop = segment.stop if incident.cleared is None else incident.cleared + 1
-        if incident.raised < segment.stop and stop > segment.first:
-            left, right = (
-                segment.fraction(step) * segment.columns for step in (incident.raised, stop)
-            )
-            alarmed[1 + int(left + 1e-9) : 1 + int(np.ceil(right - 1e-9))] = True
-    edges = np.flatnonzero(np.diff(alarmed)).reshape(-1, 2) * charts.SIZE / segment.columns
-    return "".join(f"M{left:.0f} 0V{charts.SIZE}H{right:.0f}V0" for left, right in edges)

@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 from sensorjury.events import WEAK
-from sensorjury_cli.quantities import quantity, signed_error
 from sensorjury_cli.replay.outcome import DriftFinding, Outcome, Weakness
-from sensorjury_cli.replay.step_times import format_step
 from sensorjury_gateway.tables.cells import counted
+from sensorjury_service.report.wording import quantity, signed_error
 
 MAX_NAMED = 4  # in a headline, which counts the sensors if there are more
 DRIFT_HEADING = "Drift against the fit. It is advice, and an alarm only beyond a tolerance."
@@ -68,21 +67,21 @@ def weak_rows(outcome: Outcome) -> list[WeakRow]:
 
 
 def _drift_row(outcome: Outcome, finding: DriftFinding) -> DriftRow:
-    samples, model, unit = outcome.samples, outcome.model, outcome.units[finding.sensor]
+    model, unit = outcome.model, outcome.units[finding.sensor]
     if finding.cleared is None:
         error, until, size = finding.last, "still open", signed_error(finding.last, unit)
     else:
-        error, until = finding.largest, format_step(samples, finding.cleared)
+        error, until = finding.largest, outcome.clock.format(finding.cleared)
         size = f"up to {signed_error(error, unit)}"
     against = "none set"
     if tolerance := model.sensors[model.sensor_names.index(finding.sensor)].tolerance:
         against = f"{'beyond' if abs(error) > tolerance else 'within'} {quantity(tolerance, unit)}"
-    return DriftRow(finding.sensor, format_step(samples, finding.raised), until, size, against)
+    return DriftRow(finding.sensor, outcome.clock.format(finding.raised), until, size, against)
 
 
 def _when(outcome: Outcome, weakness: Weakness) -> str:
     def span(first: int, last: int) -> str:
-        return f"{format_step(outcome.samples, first)} to {format_step(outcome.samples, last)}"
+        return f"{outcome.clock.format(first)} to {outcome.clock.format(last)}"
 
     whole = span(weakness.first, weakness.latest[-1])
     if weakness.stretches == 1:

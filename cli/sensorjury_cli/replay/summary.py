@@ -7,14 +7,14 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from sensorjury.events import Status
-from sensorjury_cli.durations import duration
-from sensorjury_cli.quantities import signed_error
 from sensorjury_cli.replay import slow_changes
 from sensorjury_cli.replay.outcome import Incident, Outcome
-from sensorjury_cli.replay.step_times import format_step
 from sensorjury_gateway.tables.cells import counted
+from sensorjury_service.report.diagnosis import Fault
+from sensorjury_service.report.wording import duration, signed_error
 
 MAX_PRINTED = 40
+MAX_DESCRIBED = 12
 MOVED = 0.5  # of an error when it was named: if it ends further from that, both sizes are given
 
 
@@ -25,6 +25,7 @@ class IncidentRow(NamedTuple):
     sensor: str
     evidence: str
     error: str
+    kind: str
 
 
 class SensorRow(NamedTuple):
@@ -41,6 +42,8 @@ def print_summary(outcome: Outcome, stderr: bool) -> None:
     if outcome.incidents:
         incidents = [incident_row(outcome, each) for each in outcome.incidents]
         _print_first(console, IncidentRow._fields, incidents)
+    if described := findings(outcome):
+        console.print("", *described, sep="\n")
     if drifts := slow_changes.drift_rows(outcome):
         console.print(f"\n{slow_changes.DRIFT_HEADING}")
         _print_first(console, slow_changes.DriftRow._fields, drifts)
@@ -69,7 +72,7 @@ def describe_recording(outcome: Outcome) -> str:
     samples = outcome.samples
     text = f"{counted(samples.steps, 'step')} of {duration(outcome.model.sample_time)}"
     if samples.start is not None:
-        text += f", from {format_step(samples, 0)} to {format_step(samples, samples.steps - 1)}"
+        text += f", from {outcome.clock.format(0)} to {outcome.clock.format(samples.steps - 1)}"
     return text + (f" ({samples.zone})." if samples.dated else ".")
 
 
@@ -98,12 +101,13 @@ def incident_row(outcome: Outcome, incident: Incident) -> IncidentRow:
     samples, cleared = outcome.samples, incident.cleared
     steps = (samples.steps if cleared is None else cleared) - incident.raised
     return IncidentRow(
-        format_step(samples, incident.raised),
-        "still open" if cleared is None else format_step(samples, cleared),
+        outcome.clock.format(incident.raised),
+        "still open" if cleared is None else outcome.clock.format(cleared),
         duration(steps * outcome.model.sample_time),
-        _diagnosis(outcome, incident),
+        _sensors(outcome, incident),
         incident.evidence,
         _errors(outcome, incident),
+        _kinds(incident),
     )
 
 
@@ -126,7 +130,27 @@ def _errors(outcome: Outcome, incident: Incident) -> str:
     return "; ".join(parts)
 
 
-def _diagnosis(outcome: Outcome, incident: Incident) -> str:
+def _faults(incident: Incident) -> list[Fault]:
+    faults = [incident.faults[name] for name in incident.isolated if name in incident.faults]
+    return faults if _names_stand(incident) else []
+
+
+def _kinds(incident: Incident) -> str:
+    several = len(incident.isolated) > 1
+    return "; ".join(f"{f.sensor} {f.kind}" if several else f.kind for f in _faults(incident))
+
+
+def findings(outcome: Outcome) -> list[str]:
+    """The diagnoses of the first incidents, in sentences."""
+    several = len(outcome.incidents) > 1
+    return [
+        f"{outcome.clock.format(incident.raised)}: {fault.text}" if several else fault.text
+        for incident in outcome.incidents[:MAX_DESCRIBED]
+        for fault in _faults(incident)
+    ]
+
+
+def _sensors(outcome: Outcome, incident: Incident) -> str:
     unexplained = incident.windows["unexplained"]
     if _names_stand(incident):
         flagged = unexplained + incident.windows["attack"]
@@ -167,7 +191,7 @@ def remarks(outcome: Outcome) -> list[str]:
         size = f", and stood at {worst.score:.3g} times its limit" if worst.score else ""
         lines.append(
             f"{counted(len(flagged), 'flagged window')} passed without an alarm, which takes "
-            f"several running. The worst began at {format_step(outcome.samples, worst.first_seq)}"
+            f"several running. The worst began at {outcome.clock.format(worst.first_seq)}"
             f"{named}{size}."
         )
     if windows["unexplained"] and outcome.adaptation:
@@ -178,8 +202,8 @@ def remarks(outcome: Outcome) -> list[str]:
         )
     elif windows["unexplained"]:
         lines.append(
-            f"Unexplained means that more than {counted(model.max_attacked or 0, 'sensor')} lied, "
-            "or that the model, an input or a unit is wrong."
+            f"Unexplained means that more than {counted(model.max_attacked or 0, 'sensor')} "
+            "failed, or that the model, an input or a unit is wrong."
         )
     if model.initial_state and outcome.incidents and outcome.incidents[0].raised == 0:
         lines.append(

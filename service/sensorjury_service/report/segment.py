@@ -1,4 +1,4 @@
-"""A segment of a replay, thinned to what a chart can show.
+"""A segment of a recording, thinned to what a chart can show.
 
 The steps are shared among at most `COLUMNS` columns, and each keeps its least and greatest value.
 So memory does not grow with the recording, and no spike is lost.
@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sensorjury import WindowEvent
+from sensorjury.arrays import Array
 from sensorjury.events import Status
-from sensorjury_gateway.grid import Floats
 
 COLUMNS = 900
 SEVERITY: tuple[Status, ...] = ("ok", "settling", "blind", "unexplained", "attack")
@@ -23,7 +23,7 @@ class Envelope:
     def __init__(self, columns: int, series: int) -> None:
         self.low, self.high = np.full((2, series, columns), np.nan)
 
-    def add(self, columns: Floats, values: Floats) -> None:
+    def add(self, columns: Array, values: Array) -> None:
         """`values` has a row for each of `columns`, which do not decrease."""
         places, starts = np.unique(columns.astype(np.intp), return_index=True)
         values = np.clip(values, -_HUGE, _HUGE)
@@ -34,8 +34,9 @@ class Envelope:
 class Segment:
     """The steps from `first` up to but not including `stop`, for the sensors at `sensors`.
 
-    `residual` is reading less expected value, in bands. `status` indexes `SEVERITY`, and
-    `score` and `pi` are multiples of their limits.
+    `residual` is reading less expected value: in bands if the segment is `banded`, and otherwise
+    in the sensor's unit. `status` indexes `SEVERITY`, and `score` and `pi` are multiples of their
+    limits.
     """
 
     def __init__(self, first: int, stop: int, sensors: Sequence[int]) -> None:
@@ -44,19 +45,21 @@ class Segment:
         self.readings, self.expected, self.band, self.residual = (
             Envelope(self.columns, len(sensors)) for _ in range(4)
         )
+        self.banded = False
         self.status, self.score, self.pi = np.full((3, self.columns), np.nan)
 
     def fraction(self, step: float) -> float:
         """How far along the segment a step begins, from 0 to 1."""
         return min(max((step - self.first) / (self.stop - self.first), 0.0), 1.0)
 
-    def add_samples(self, seq: int, y: Floats, expected: Floats, band: Floats) -> None:
+    def add_samples(self, seq: int, y: Array, expected: Array, band: Array) -> None:
         rows = slice(max(self.first - seq, 0), max(self.stop - seq, 0))
         y, expected, band = (part[rows][:, self.sensors] for part in (y, expected, band))
         if not len(y):
             return
         steps = seq + rows.start - self.first + np.arange(len(y), dtype=float)
         columns = steps * self.columns // (self.stop - self.first)
+        self.banded = True
         expected = np.where(np.isfinite(band), expected, np.nan)
         self.readings.add(columns, y)
         self.expected.add(columns, expected)
@@ -64,6 +67,13 @@ class Segment:
             self.band.add(columns, expected - band)
             self.band.add(columns, expected + band)
             self.residual.add(columns, (y - expected) / band)
+
+    def add_history(self, steps: Array, readings: Array, expected: Array, errors: Array) -> None:
+        """Rows at any `steps` of the segment, with a column for each of its own sensors."""
+        columns = (steps - self.first) * self.columns // (self.stop - self.first)
+        self.readings.add(columns, readings)
+        self.expected.add(columns, expected)
+        self.residual.add(columns, errors)
 
     def add_window(self, event: WindowEvent) -> None:
         if event.last_seq < self.first or event.first_seq >= self.stop:

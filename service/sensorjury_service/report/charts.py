@@ -1,16 +1,15 @@
 """Turns a segment into shapes: SVG paths in a square of `SIZE`, and ticks placed in per cent."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from sensorjury_cli.replay.segment import SEVERITY, Segment
-from sensorjury_cli.replay.step_times import datetime_of
-from sensorjury_gateway.grid import Floats
-from sensorjury_gateway.tables import Samples
+from sensorjury.arrays import Array
+from sensorjury_service.report.clock import StepClock
+from sensorjury_service.report.segment import SEVERITY, Segment
 
 SIZE = 1800
 _MINUTE, _HOUR, _DAY = 60, 3600, 86400
@@ -46,7 +45,7 @@ class Scale(NamedTuple):
     low: float
     high: float
 
-    def depth(self, values: Floats) -> Floats:
+    def depth(self, values: Array) -> Array:
         """From 0 at the top to 1 at the bottom."""
         return (self.high - np.clip(values, self.low, self.high)) / (self.high - self.low)
 
@@ -54,14 +53,14 @@ class Scale(NamedTuple):
         depths = self.depth(np.array(values)).tolist()
         return [Tick(100 * d, f"{v:.8g}") for d, v in zip(depths, values, strict=True)]
 
-    def line(self, low: Floats, high: Floats) -> str:
+    def line(self, low: Array, high: Array) -> str:
         """Through each column's least and greatest value. A column on its own is a dot."""
         return "".join(
             "M" + " ".join(f"{x} {a}" if a == b else f"{x} {a} {x} {b}" for x, a, b in run) + "h0"
             for run in self._runs(low, high)
         )
 
-    def area(self, low: Floats, high: Floats) -> str:
+    def area(self, low: Array, high: Array) -> str:
         return "".join(
             "M" + " ".join([f"{x} {a}" for x, a, _ in run] + [f"{x} {b}" for x, _, b in run[::-1]])
             for run in self._runs(low, high)
@@ -70,7 +69,7 @@ class Scale(NamedTuple):
     def levels(self, *values: float) -> str:
         return "".join(f"M0 {SIZE * depth:.0f}H{SIZE}" for depth in self.depth(np.array(values)))
 
-    def _runs(self, low: Floats, high: Floats) -> Iterator[list[list[int]]]:
+    def _runs(self, low: Array, high: Array) -> Iterator[list[list[int]]]:
         known = np.flatnonzero(~np.isnan(low))
         shares = [(known + 0.5) / len(low), self.depth(low[known]), self.depth(high[known])]
         points = np.rint(SIZE * np.column_stack(shares)).astype(int)
@@ -97,6 +96,8 @@ def readings_chart(segment: Segment, series: int) -> Chart:
 
 def residual_chart(segment: Segment, series: int) -> Chart:
     low, high = segment.residual.low[series], segment.residual.high[series]
+    if not segment.banded:
+        return _error_chart(low, high)
     limit = _axis_limit(np.fmax(-low, high), 3)
     scale = Scale(-limit, limit)
     return Chart(
@@ -104,7 +105,17 @@ def residual_chart(segment: Segment, series: int) -> Chart:
     )
 
 
-def ratio_chart(ratios: Floats) -> Chart | None:
+def _error_chart(low: Array, high: Array) -> Chart:
+    """In the sensor's unit, on a scale that holds the largest error."""
+    largest = float(np.nanmax(np.fmax(-low, high), initial=0))
+    largest = largest if largest > 1e-300 else 1.0
+    scale, mark = Scale(-1.1 * largest, 1.1 * largest), _round_step(0.4 * largest)
+    return Chart(
+        {"zero": scale.levels(0), "reading": scale.line(low, high)}, scale.ticks([-mark, 0, mark])
+    )
+
+
+def ratio_chart(ratios: Array) -> Chart | None:
     """A statistic of each window as a multiple of its limit, if any window has one."""
     if np.isnan(ratios).all():
         return None
@@ -124,30 +135,41 @@ def status_spans(segment: Segment) -> list[Span]:
     return spans
 
 
-def time_ticks(segment: Segment, samples: Samples) -> list[Tick]:
+def shading(segment: Segment, alarms: Sequence[tuple[float, float]]) -> str:
+    """The outline of the columns in which an alarm was open."""
+    alarmed = np.zeros(segment.columns + 2, bool)
+    for first, stop in alarms:
+        if first < segment.stop and stop > segment.first:
+            left, right = (segment.fraction(step) * segment.columns for step in (first, stop))
+            alarmed[1 + int(left + 1e-9) : 1 + int(np.ceil(right - 1e-9))] = True
+    edges = np.flatnonzero(np.diff(alarmed)).reshape(-1, 2) * SIZE / segment.columns
+    return "".join(f"M{left:.0f} 0V{SIZE}H{right:.0f}V0" for left, right in edges)
+
+
+def time_ticks(segment: Segment, clock: StepClock) -> list[Tick]:
     """Up to eight round times, or round steps if the recording has no times."""
-    unit = 1.0 if samples.start is None else samples.sample_time or 1.0
-    zero = samples.first_count if samples.start is None else samples.start
+    unit = 1.0 if clock.start is None else clock.seconds
+    zero = clock.first_count if clock.start is None else clock.start
     rough = max((segment.stop - segment.first) / 8, 1) * unit
     step = _round_step(rough)
-    if first := datetime_of(samples, segment.first):
+    if first := clock.datetime_of(segment.first):
         zero += offset.total_seconds() if (offset := first.utcoffset()) else 0
         step = next((each for each in _CLOCK_STEPS if each >= rough > 0.5), step)
     begin, end = (zero + edge * unit for edge in (segment.first, segment.stop - 1))
     ticks, shown = [], ""
     for mark in range(math.ceil(begin / step), math.floor(end / step) + 1):
         place = (mark * step - zero) / unit
-        text = f"{mark * step:,.12g}" + ("" if samples.start is None else " s")
-        if time := datetime_of(samples, place + (_HOUR / unit if step >= _DAY else 0)):
+        text = f"{mark * step:,.12g}" + ("" if clock.start is None else " s")
+        if time := clock.datetime_of(place + (_HOUR / unit if step >= _DAY else 0)):
             precision = "minutes" if step >= _MINUTE else "seconds" if step >= 1 else "milliseconds"
-            day, clock = time.date().isoformat(), time.time().isoformat(precision)
-            text = day if step >= _DAY else clock if day == shown else f"{clock}\n{day}"
+            day, hour = time.date().isoformat(), time.time().isoformat(precision)
+            text = day if step >= _DAY else hour if day == shown else f"{hour}\n{day}"
             shown = day
         ticks.append(Tick(100 * segment.fraction(place + 0.5), text))
     return ticks
 
 
-def _scale_for(readings: Floats, expected: Floats, bands: Floats) -> Scale:
+def _scale_for(readings: Array, expected: Array, bands: Array) -> Scale:
     """A scale for the usual values, which a wild reading stretches only so far."""
     readings, expected, bands = (part[~np.isnan(part)] for part in (readings, expected, bands))
     usual = expected if 2 * len(expected) > len(readings) else readings
@@ -163,7 +185,7 @@ def _scale_for(readings: Floats, expected: Floats, bands: Floats) -> Scale:
     return Scale(low - padding, high + padding)
 
 
-def _axis_limit(sizes: Floats, most: float) -> float:
+def _axis_limit(sizes: Array, most: float) -> float:
     return min(1.05 * float(np.nanmax(sizes, initial=1.4)), most)
 
 
