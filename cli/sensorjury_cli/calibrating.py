@@ -24,14 +24,15 @@ MAX_NUMBERS = 10_000_000  # readings held in memory; of a longer file the end is
 
 def calibrate_bank(
     bank: Bank,
-    path: Path | Sequence[Path],
+    path: Path | Sequence[Path | str],
     false_alarms: float,
     table: dict[str, Any],
     *,
     fixed: bool = False,
 ) -> Bank:
     model = bank.model
-    samples = load_samples(path, model.sensor_names, model.input_names, model.sample_time, table)
+    names = model.sensor_names, model.input_names
+    samples = load_samples(path, *names, model.sample_time, table, learning=True)
     y, u = arrays_of(samples)
     try:
         result = calibrate(bank, y, u, false_alarms=false_alarms, fixed=fixed)
@@ -90,9 +91,11 @@ def arrays_of(samples: Samples) -> tuple[Array, Array]:
     """The readings and the inputs, a row for each step, with each long gap cut down to GAP rows."""
     parts: list[Array] = []
     end, size, sensors, cut = 0, 0, 0, False
-    for block in samples.blocks():
+    run = None
+    for block, name, _ in samples.blocks_in_runs():
         rows, sensors = np.hstack([block.y, block.u]), block.y.shape[1]
-        gap = np.full((min(block.seq - end, GAP), rows.shape[1]), math.nan)
+        lost = GAP if parts and name != run else min(block.seq - end, GAP)
+        gap, run = np.full((lost, rows.shape[1]), math.nan), name
         parts.append(np.vstack([gap, rows]))
         end, size = block.seq + len(rows), size + parts[-1].size
         while size > MAX_NUMBERS and len(parts) > 1:

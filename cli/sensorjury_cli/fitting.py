@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from textwrap import fill
 from typing import Any
+from urllib.parse import quote
 
 import click
 from rich.console import Console
@@ -18,7 +19,7 @@ from sensorjury.arrays import Array
 from sensorjury_cli.calibrating import arrays_of
 from sensorjury_cli.outputs import check_output
 from sensorjury_cli.patterns import expand, is_pattern
-from sensorjury_cli.reading import load_samples, load_signals, name_of, table_flags
+from sensorjury_cli.reading import load_plants, load_samples, load_signals, name_of, table_flags
 from sensorjury_design.fitting import Fitted, fit
 from sensorjury_design.fitting.export import outline, with_sensor_key
 from sensorjury_design.fitting.groups import find_groups
@@ -31,7 +32,7 @@ _MODEL_SUFFIXES = (".yaml", ".yml", ".json")
 class Request:
     """The command's arguments. The names in it may be patterns."""
 
-    data: tuple[Path, ...]
+    data: tuple[Path | str, ...]
     table: dict[str, Any]
     sensors: list[str]
     inputs: list[str]
@@ -41,6 +42,36 @@ class Request:
     window: int | None
     states: int | None
     sample_time: float | None
+
+
+def fit_data(request: Request, output: Path, name: str | None) -> None:
+    """With no --sensors, the history of one plant is fitted as that plant, and not in groups."""
+    plants = [] if request.sensors else load_plants(request.data, request.table)
+    if len({plant.plant for plant in plants}) == 1:
+        plant, columns = plants[0], request.table.get("columns", {})
+        renamed = {header: name for name, header in columns.items()}
+        sensors, inputs = (
+            [renamed.get(each, each) for each in names if columns.get(each) != ""]
+            for names in (plant.sensors, plant.inputs)
+        )
+        inputs = expand(request.inputs, sensors + inputs, "--inputs") or inputs
+        sensors = [each for each in sensors if each not in inputs]
+        request, name = replace(request, sensors=sensors, inputs=inputs), name or plant.plant
+        click.echo(
+            f"note: Fitting the {len(sensors)} sensors of {plant.plant}, with "
+            f"{'the inputs ' + ', '.join(inputs) if inputs else 'no inputs'}. Angles, tolerances "
+            "and --max-attacked are not taken over; give them again.",
+            err=True,
+        )
+        if _is_folder(output):
+            check_output(output)
+            output.mkdir(exist_ok=True)
+            output /= f"{quote(name, safe=' ')}.yaml"
+    (fit_one if request.sensors else fit_groups)(request, output, name)
+
+
+def _is_folder(output: Path) -> bool:
+    return output.is_dir() or not (output.is_file() or output.suffix.lower() in _MODEL_SUFFIXES)
 
 
 def fit_one(request: Request, output: Path, name: str | None) -> None:
@@ -63,7 +94,7 @@ def fit_one(request: Request, output: Path, name: str | None) -> None:
 
 def fit_groups(request: Request, folder: Path, name: str | None) -> None:
     """Raises InputError, having listed every column's reason, if no model comes of it."""
-    if folder.is_file() or (folder.suffix.lower() in _MODEL_SUFFIXES and not folder.is_dir()):
+    if not _is_folder(folder):
         raise InputError(
             f"{folder}: with no --sensors, -o names a folder, which gets a model for each group "
             "of columns; name one, or give --sensors"
@@ -116,7 +147,8 @@ def fit_groups(request: Request, folder: Path, name: str | None) -> None:
 
 def _is_piped(request: Request) -> bool:
     """Whether some of the data can be read only once."""
-    return any(str(path) == "-" or (path.exists() and not path.is_file()) for path in request.data)
+    paths = (each for each in request.data if isinstance(each, Path))
+    return any(str(path) == "-" or (path.exists() and not path.is_file()) for path in paths)
 
 
 def _with_columns(request: Request, signals: Signals) -> Request:
@@ -164,7 +196,12 @@ def _check_early(request: Request, name: str) -> None:
 
 def _load(request: Request) -> Samples:
     samples = load_samples(
-        request.data, request.sensors, request.inputs, request.sample_time, request.table
+        request.data,
+        request.sensors,
+        request.inputs,
+        request.sample_time,
+        request.table,
+        learning=True,
     )
     if samples.sample_time is None:
         click.echo("note: With no times, a step is taken as 1 s; see --sample-time.", err=True)

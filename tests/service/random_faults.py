@@ -40,7 +40,9 @@ def random_case(rng, kind):
     truth = swing * np.sin(pace * np.arange(steps) + rng.uniform(0, 7)) + rng.uniform(-200, 200)
     memory = rng.uniform(0, 0.95)  # the expected value has a slow error of its own
     expected = truth + lfilter([0.5 * (1 - memory**2) ** 0.5], [1, -memory], rng.normal(size=steps))
-    readings = truth + (rng.normal(size=steps) if rng.random() < 0.5 else rng.uniform(-1.7, 1.7, steps))
+    readings = truth + (
+        rng.normal(size=steps) if rng.random() < 0.5 else rng.uniform(-1.7, 1.7, steps)
+    )
     fault = slice(before, before + length)
     readings[fault] = spoiled(rng, kind, readings[fault], 1)
     if rng.random() < 0.3:

@@ -6,13 +6,13 @@ from typing import Any, Literal
 import click
 from click.core import ParameterSource
 
-from sensorjury_cli.commands import FILE
-from sensorjury_cli.reading import table_options
+from sensorjury_cli.commands import FILE, DataSource
+from sensorjury_cli.reading import clean_data_options
 
 
 @click.command("design", short_help="Design a bank of observers for a model.")
-@click.argument("model_file", metavar="MODEL", type=FILE)
-@click.argument("more_data", metavar="", nargs=-1, type=FILE)
+@click.argument("first", metavar="MODEL", type=DataSource())
+@click.argument("more_data", metavar="", nargs=-1, type=DataSource())
 @click.option("-o", "--output", metavar="BANK", type=FILE, required=True, help="The bank file.")
 @click.option(
     "--gains",
@@ -25,9 +25,9 @@ from sensorjury_cli.reading import table_options
 @click.option(
     "--calibrate",
     metavar="DATA...",
-    type=FILE,
+    type=DataSource(),
     multiple=True,
-    help="Also learn limits from clean data, in one file or several.",
+    help="Also learn limits from clean data, in files or at the URL of a plant's history.",
 )
 @click.option(
     "--false-alarms",
@@ -52,14 +52,14 @@ from sensorjury_cli.reading import table_options
     help="Flagged windows running before calibrated evidence raises an alarm. A bank that "
     "adapts does not wait for them if the fault is gross.",
 )
-@table_options
+@clean_data_options
 def command(
-    model_file: Path,
-    more_data: tuple[Path, ...],
+    first: Path | str,
+    more_data: tuple[Path | str, ...],
     output: Path,
     gains: Literal["proved", "simulated"],
     grouped: bool,
-    calibrate: tuple[Path, ...],
+    calibrate: tuple[Path | str, ...],
     false_alarms: float,
     fixed: bool,
     confirm_windows: int,
@@ -69,8 +69,10 @@ def command(
     if more_data and not calibrate:
         raise click.UsageError(f"Got unexpected extra argument ({more_data[0]})")
     # An option takes one value, so the other files of `--calibrate *.csv` arrive as arguments.
-    files = [model_file, *more_data]
-    model_file = next((f for f in files if f.suffix in (".yaml", ".yml", ".json")), model_file)
+    files = [first, *more_data]
+    if not (paths := [each for each in files if isinstance(each, Path)]):
+        raise click.UsageError("MODEL is a model file; a URL belongs after --calibrate")
+    model_file = next((f for f in paths if f.suffix in (".yaml", ".yml", ".json")), paths[0])
     files.remove(model_file)
     calibrate += tuple(files)
     source = click.get_current_context().get_parameter_source("false_alarms")

@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from sensorjury_cli.commands import FILE
-from sensorjury_cli.reading import table_options
+from sensorjury_cli.commands import DataSource
+from sensorjury_cli.reading import clean_data_options
 
 
 def _names(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> list[str]:
@@ -35,7 +35,7 @@ def _sizes(
 
 
 @click.command("fit", short_help="Fit a model to a file of clean readings.")
-@click.argument("data", nargs=-1, required=True, type=FILE)
+@click.argument("data", nargs=-1, required=True, type=DataSource())
 @click.option(
     "--sensors",
     metavar="A,B,C",
@@ -80,7 +80,7 @@ def _sizes(
     type=click.IntRange(1),
     default=1,
     show_default=True,
-    help="How many sensors may lie at once.",
+    help="How many sensors may be faulty at once.",
 )
 @click.option(
     "--window",
@@ -101,16 +101,18 @@ def _sizes(
     help="The length of a step.  [default: from the times]",
 )
 @click.option("--name", help="The plant's name.  [default: the model file's or folder's]")
-@table_options
+@clean_data_options
 def command(output: Path, name: str | None, **options: Any) -> None:
     """Fit a linear model to DATA, a recording in which every sensor was honest.
 
     With no --sensors, find the groups of columns that can check each other, and write a model for
     each into a folder. Several files are joined by time. A name may be a pattern, such as 'LT-*'.
+
+    DATA may be a running service's history, as http://HOST:8000/v1/plants/NAME. Its incidents are
+    left out, and with no --sensors the plant's own sensors and inputs are fitted.
     """
     from sensorjury_cli.compiling import announce_compiling
-    from sensorjury_cli.fitting import Request, fit_groups, fit_one
+    from sensorjury_cli.fitting import Request, fit_data
 
     announce_compiling()
-    request = Request(**options)
-    (fit_one if request.sensors else fit_groups)(request, output, name)
+    fit_data(Request(**options), output, name)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from sensorjury_cli.commands import DataSource, is_url
 from sensorjury_cli.reading import load_samples, table_options
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ POSITIVE = click.FloatRange(min=0, min_open=True)
 
 @click.command("send")
 @click.argument("url")
-@click.argument("data", nargs=-1, required=True, type=click.Path(exists=True, allow_dash=True))
+@click.argument("data", nargs=-1, required=True, type=DataSource(exists=True))
 @click.option("--plant", help="The plant to feed, if the service has several and URL names none.")
 @click.option(
     "--speed",
@@ -54,7 +55,7 @@ POSITIVE = click.FloatRange(min=0, min_open=True)
 @table_options
 def command(
     url: str,
-    data: tuple[str, ...],
+    data: tuple[Path | str, ...],
     plant: str | None,
     speed: float,
     resume: bool,
@@ -68,7 +69,7 @@ def command(
 
     URL is the service's address, such as http://127.0.0.1:8000, or a plant's
     ws://HOST/v1/plants/NAME/measurements. Join the addresses of replicas with commas.
-    The command ends once every sample is durable.
+    DATA is a file, or the URL of a plant's history. The command ends once every sample is durable.
     """
     import asyncio
     import logging
@@ -82,13 +83,25 @@ def command(
     logging.getLogger("sensorjury").setLevel(logging.INFO)
     token = read_secret(token_file) if token_file else token
     client = Client(url, token=token, ca_file=ca_file, patience=patience)
+    if histories := [str(each) for each in data if is_url(each)]:
+        table = table | {"ca_file": ca_file}
+        if _all_at(url, histories):  # the token is for no other service
+            table["token"] = token
     click.echo(asyncio.run(_send(client, plant, data, table, speed, resume)), err=True)
+
+
+def _all_at(url: str, histories: list[str]) -> bool:
+    from sensorjury_gateway.client.failover import Address
+    from sensorjury_gateway.history import HistoryAddress
+
+    replicas = {Address.parse(each).url("http") for each in url.split(",") if each.strip()}
+    return all(HistoryAddress.parse(each).service in replicas for each in histories)
 
 
 async def _send(
     client: "Client",
     plant: str | None,
-    data: tuple[str, ...],
+    data: tuple[Path | str, ...],
     table: dict[str, Any],
     speed: float,
     resume: bool,

@@ -6,6 +6,7 @@ from sensorjury import Bank, Monitor, WindowEvent
 from sensorjury.document import write_text
 from sensorjury_cli.reading import progress_bar
 from sensorjury_cli.replay import slow_changes, summary
+from sensorjury_cli.replay.feeding import feeds_of
 from sensorjury_cli.replay.outcome import MAX_LISTED, Outcome
 from sensorjury_gateway.tables import Samples
 from sensorjury_service.report.rendering import Cell, Drawing, Report, Table, render
@@ -96,11 +97,12 @@ def _trace(bank: Bank, samples: Samples, segments: list[Segment]) -> None:
     """Replay again, now asking at each sample what the sensors should read."""
     monitor = Monitor(bank)
     with progress_bar("Drawing") as progress:
-        for block in samples.blocks():
-            events, expected, band = monitor.trace(block.y, block.u, seq=block.seq)
-            windows = [event for event in events if isinstance(event, WindowEvent)]
+        for feed in feeds_of(samples):
+            block = feed.block
+            events, expected, band = monitor.trace(block.y, block.u, **feed.place)
+            windows = [each for each in map(feed.in_steps, events) if isinstance(each, WindowEvent)]
             for segment in segments:
                 segment.add_samples(block.seq, block.y, expected, band)
                 for window in windows:
                     segment.add_window(window)
-            progress(monitor.next_seq / samples.steps)
+            progress((block.seq + len(block.y)) / samples.steps)

@@ -7,25 +7,36 @@ from typing import Any
 
 from sensorjury import Bank, Monitor
 from sensorjury_cli.reading import progress_bar
+from sensorjury_cli.replay.diagnosing import Diagnoser
+from sensorjury_cli.replay.feeding import feeds_of
 from sensorjury_cli.replay.outcome import Outcome
+from sensorjury_cli.replay.values import ValuesWriter
 from sensorjury_gateway.tables import Samples
 
 
-def replay(bank: Bank, samples: Samples, as_json: bool) -> Outcome:
+def replay(
+    bank: Bank, samples: Samples, as_json: bool, values: ValuesWriter | None = None
+) -> Outcome:
     """With `as_json`, the events are printed as the service would send them."""
     monitor, outcome, ids = Monitor(bank), Outcome(bank, samples), count(1)
+    diagnoser = Diagnoser(outcome)
     # Lines that scroll up a terminal would tear the bar.
     with progress_bar("Replaying", hidden=as_json and sys.stdout.isatty()) as progress:
-        for block in samples.blocks():
-            events = monitor.feed(block.y, block.u, seq=block.seq, time=block.time)
-            outcome.add(block, events)
+        for feed in feeds_of(samples):
+            block = feed.block
+            events, validation = monitor.validate(block.y, block.u, **feed.place)
+            outcome.add(block, map(feed.in_steps, events))
+            diagnoser.add(block.seq, validation)
+            if values:
+                values.add(feed, validation)
             if as_json:
                 for event in events:
                     fields = _in_own_steps(event.to_dict(), samples)
                     sys.stdout.write(json.dumps({"id": next(ids), **fields}) + "\n")
-            progress(monitor.next_seq / samples.steps)
+            progress((block.seq + len(block.y)) / samples.steps)
     sys.stdout.flush()
     outcome.finish(monitor.view())
+    diagnoser.finish()
     return outcome
 
 

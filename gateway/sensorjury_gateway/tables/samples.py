@@ -1,6 +1,7 @@
 """A file's readings on the grid of steps, handed out in blocks of bounded size."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from datetime import tzinfo
 from typing import NamedTuple
@@ -27,6 +28,15 @@ class Block(NamedTuple):
     u: Floats
 
 
+class Run(NamedTuple):
+    """`steps` steps of a service's history, from its sample `seq` of the run `name`, at `time`."""
+
+    time: float
+    name: str | None
+    seq: int
+    steps: int
+
+
 class Samples:
     """What `read_samples` found.
 
@@ -35,7 +45,8 @@ class Samples:
     `zone` is the one to show times in. `notes` says what was skipped or assumed.
 
     `skipped` counts the steps that --from left out before step 0. `first_count` is what the file
-    itself calls step 0: the number in its column of steps, if it has one.
+    itself calls step 0: the number in its column of steps, if it has one. `runs` is empty,
+    unless these are the samples of one plant's history.
     """
 
     def __init__(
@@ -50,6 +61,7 @@ class Samples:
         self.rows = 0
         self.units: dict[str, str] = {}
         self.notes: list[str] = []
+        self.runs: list[Run] = []
         self.dated = timeline.dated
         self.zone: tzinfo = timeline.zone
         self._names, self._sensors = [*sensors, *inputs], len(sensors)
@@ -147,6 +159,25 @@ class Samples:
                     time = self.start + (seq + at) * self._step
                 y, u = part[:, : self._sensors].copy(), part[:, self._sensors :].copy()
                 yield Block(seq + at, time, y, u)
+
+    def blocks_in_runs(self) -> Iterator[tuple[Block, str | None, int]]:
+        """Each block with its run, and the number there of its first sample. None spans two."""
+        if not self.runs:
+            yield from ((block, None, block.seq) for block in self.blocks())
+            return
+        start = self.start or 0
+        firsts = [round((run.time - start) / self._step) for run in self.runs]
+        for block in self.blocks():
+            end = block.seq + len(block.y)
+            for index in range(
+                max(bisect_right(firsts, block.seq) - 1, 0), bisect_left(firsts, end)
+            ):
+                run, first = self.runs[index], firsts[index]
+                low, high = max(first, block.seq), min(first + run.steps, end)
+                if low < high:
+                    rows = slice(low - block.seq, high - block.seq)
+                    part = Block(low, start + low * self._step, block.y[rows], block.u[rows])
+                    yield part, run.name, run.seq + low - first
 
     def _stretches(self) -> Iterator[tuple[int, Floats]]:
         """Runs of steps with no long gap in them."""

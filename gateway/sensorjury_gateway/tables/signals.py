@@ -1,5 +1,6 @@
 """Lists the signals that a table holds, for a user who has named none."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -127,6 +128,7 @@ def _names(labels: list[str], options: ReadOptions) -> list[str]:
     names = [
         given.get(text) or (name if uses[fold(name)] == 1 else text) for text, name in bare.items()
     ]
+    names = [re.sub(r"^'(?=[=+@-])", "", name) for name in names]  # a guard against spreadsheets
     return [name for name in names if options.columns.get(name) != ""]
 
 

@@ -15,6 +15,7 @@ from sensorjury_gateway.tables.numbers import BAD
 from sensorjury_gateway.tables.options import ReadOptions, TableError
 from sensorjury_gateway.tables.resets import Reset
 from sensorjury_gateway.tables.spacing import interval_of, without_strays
+from sensorjury_gateway.tables.spans import A_DATE, excluded_span, seconds_at
 from sensorjury_gateway.tables.spool import Spool
 from sensorjury_gateway.tables.tracks import (
     Track,
@@ -81,7 +82,8 @@ class Timeline:
         if not self.counted:
             low, high = without_strays(known)
             self._counts["strays"] += int(np.count_nonzero((known < low) | (known > high)))
-        start, until = self._bound(self._options.start), self._bound(self._options.until)
+        given = self._options.start, self._options.until
+        start, until = (None if text is None else self._bound(text) for text in given)
         self.first = low
         self.start = low if start is None else max(low, start)
         last = high if until is None else min(high, np.nextafter(until, -np.inf))
@@ -90,7 +92,8 @@ class Timeline:
         if not kept.any():
             raise TableError(f"--from and --until leave no rows; {extent}")
         for text in self._options.exclude:
-            self.excluded.append(span := self._excluded_span(text))
+            span = excluded_span(text, lambda end: self._bound(end, "--exclude takes"))
+            self.excluded.append(span)
             if ((known >= span[0]) & (known < span[1])).any():
                 self.notes.append(f"Left a gap for --exclude {text}.")
             else:
@@ -100,38 +103,22 @@ class Timeline:
         holding = self._options.hold or self._options.max_hold
         return (low if holding else self.start), float(last)
 
-    def _excluded_span(self, text: str) -> tuple[float, float]:
-        first, dots, last = (part.strip() for part in text.partition(".."))
-        if not dots or not (first or last):
-            raise TableError(f"write --exclude {text} as FROM..TO, with two dots between them")
-        start, stop = (
-            self._bound(first or None, "--exclude takes"),
-            self._bound(last or None, "--exclude takes"),
-        )
-        span = -np.inf if start is None else start, np.inf if stop is None else stop
-        if not span[0] < span[1]:
-            raise TableError(f"--exclude {text} must end after it begins; the end is not excluded")
-        return span
-
     def is_excluded(self, times: Floats) -> Mask:
         inside = np.zeros(len(times), bool)
         for start, stop in self.excluded:
             inside |= (times >= start) & (times < stop)
         return inside
 
-    def _bound(self, text: str | None, option: str = "--from and --until take") -> float | None:
-        if text is None:
-            return None
+    def _bound(self, text: str, option: str = "--from and --until take") -> float:
         try:
-            if not self.dated:
-                parts = [float(part) for part in text.split(":")]
-                return sum(p * s for p, s in zip(parts, (3600, 60, 1))) if parts[1:] else parts[0]  # noqa: B905
-            moment = datetime.fromisoformat(text)
+            if self.dated:
+                return seconds_at(text, self.zone)
+            parts = [float(part) for part in text.split(":")]
+            return sum(p * s for p, s in zip(parts, (3600, 60, 1))) if parts[1:] else parts[0]  # noqa: B905
         except ValueError:
             kind = "a number of steps" if self.counted else "a number of seconds"
-            kind = "a time like 2026-03-13 or 2026-03-13T22:00" if self.dated else kind
+            kind = A_DATE if self.dated else kind
             raise TableError(f"for this file {option} {kind}, not {text!r}") from None
-        return moment.replace(tzinfo=moment.tzinfo or self.zone).timestamp()
 
     def _show(self, time: float) -> str:
         if self.dated:

@@ -81,9 +81,7 @@ def _examine(
     unit, earliest = sensor.unit, max(named - LATENESS * window, 0)
     compared = np.count_nonzero(~np.isnan(errors[named:]))
     if 4 * compared < np.count_nonzero(~np.isnan(readings[named:])) or not _known(errors).size:
-        return _Finding(
-            "unknown", None, "was named, but too little is known of what it should read"
-        )
+        return _Finding("unknown", None, "was named, but what it should have read is not known")
 
     honest = slice(max(earliest, min(named // 2, 4 * FEWEST_SAMPLES)))
     noise = _honest_noise(errors[honest], readings[honest], sensor)
