@@ -23,6 +23,7 @@ def write_report(path: Path, bank: Bank, outcome: Outcome, source: str) -> None:
     onsets = _onsets(outcome)
     _trace(bank, samples, [whole, *onsets.values()])
     report = Report(
+        outcome.model.name,
         bank,
         outcome.sensors,
         source,

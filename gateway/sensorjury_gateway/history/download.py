@@ -1,8 +1,8 @@
 """Writes a plant's history to a temporary file, with each sample at a step of its own.
 
 The service's monitor goes by each sample's `seq`, and not by its time, which may only say when it
-arrived. So the file's times are counted by `seq` too. They are taken from the history again at a new
-run, after a long loss of samples, and where the history's time jumps ahead.
+arrived. So the file's times are counted by `seq` too. They are taken from the history again at a
+new run, after a long loss of samples, and where the history's time jumps ahead.
 """
 
 import math
@@ -141,6 +141,7 @@ def _notes(
     if placement.moved > max(step, 1):
         notes.append(
             f"The history's times are not {step:g} s apart, so the samples were placed by their "
-            f"numbers, as the service did. Times that are shown may be {placement.moved:,.0f} s off."
+            f"numbers, as the service did. The times that are shown may be "
+            f"{placement.moved:,.0f} s off."
         )
     return notes + selection.notes()

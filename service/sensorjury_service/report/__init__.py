@@ -4,7 +4,6 @@
     rendering, page/    what a report holds, and its one HTML page
     segment, charts     readings thinned to columns, and their shapes in SVG
     clock, wording      times and sizes in words
-    incident            an incident of the service, as a report
 
-Nothing here loads the web server.
+Nothing here loads the web server. `incident_report.py` fills a report in from an incident.
 """

@@ -20,7 +20,7 @@ import numpy as np
 from sensorjury.arrays import Array
 from sensorjury.model import Sensor
 from sensorjury.model.readings import wrapped
-from sensorjury_service.report.shapes import shape_of
+from sensorjury_service.report.shapes import Shape, shape_of
 from sensorjury_service.report.wording import quantity, signed_error
 
 Kind = Literal["offset", "drift", "stuck", "noisy", "spikes", "gain", "unknown"]
@@ -83,7 +83,8 @@ def _examine(
     if 4 * compared < np.count_nonzero(~np.isnan(readings[named:])) or not _known(errors).size:
         return _Finding("unknown", None, "was named, but what it should have read is not known")
 
-    honest = slice(max(earliest, min(named // 2, 4 * FEWEST_SAMPLES)))
+    # A fault may have begun long before its alarm, so the oldest rows are the most surely honest.
+    honest = slice(max(earliest // 2, min(earliest, 100), min(named // 2, 4 * FEWEST_SAMPLES)))
     noise = _honest_noise(errors[honest], readings[honest], sensor)
     scaled = np.clip(errors / noise, -MAX_ERROR, MAX_ERROR)
     faulty = _faulty_rows(scaled, earliest)
@@ -92,34 +93,70 @@ def _examine(
 
     if stuck := _stuck(readings, errors, expected, honest, faulty, unit):
         return stuck
-    if spikes := _spikes(scaled[earliest:], errors[earliest:], faulty.stop - faulty.start, unit):
+    followed = _had_been_followed(readings, errors, faulty, noise, sensor)
+    stretch = faulty.stop - faulty.start
+    if not followed and (spikes := _spikes(scaled[earliest:], errors[earliest:], stretch, unit)):
         return spikes
     if spread := _spread(_known(scaled[faulty])):
-        return _Finding(
-            "noisy",
-            spread * noise,
-            f"was noisy: it scattered by {quantity(spread * noise, unit)}, where "
-            f"{quantity(noise, unit)} is usual",
+        size, usual = quantity(spread * noise, unit), quantity(noise, unit)
+        words = f"was noisy: it scattered by {size}, where {usual} is usual"
+        return _Finding("noisy", spread * noise, words)
+    level = None if sensor.period else expected[: faulty.stop]  # an angle has no gain
+    shape = shape_of(scaled[: faulty.stop], level, faulty.start, named, window)
+    if followed and (shape is None or shape.kind != "gain"):
+        return _built_up(errors[faulty], shape, sensor)
+    if shape is None or (abs(shape.size) < 1 and shape.kind != "gain"):
+        return _size_alone(errors[faulty], unit, "; the kind of error cannot be told")
+    return _in_words(shape.kind, shape.size * noise, shape.gain * noise, errors[faulty], unit)
+
+
+def _in_words(kind: Kind, size: float, gain: float, errors: Array, unit: str | None) -> _Finding:
+    error = signed_error(size, unit)
+    if kind == "offset":
+        return _Finding(kind, size, f"read {error}: a steady offset")
+    if kind == "drift":
+        return _Finding(kind, size, f"drifted, until it read {error}")
+    if abs(1 + gain) < 0.05:  # the noise of its electronics goes on
+        largest = _largest(errors)
+        words = (
+            f"was stuck: it did not follow the plant, and read up to {signed_error(largest, unit)}"
         )
-    until = slice(faulty.stop)
-    level = None if sensor.period else expected[until]  # an angle has no gain
-    if shape := shape_of(scaled[until], level, faulty.start, named, window):
-        size = shape.size * noise
-        error, gain = signed_error(size, unit), shape.gain * noise
-        if shape.kind == "offset":
-            return _Finding("offset", size, f"read {error}: a steady offset")
-        if shape.kind == "drift":
-            return _Finding("drift", size, f"drifted, until it read {error}")
-        if abs(1 + gain) < 0.05:
-            largest = _largest(errors[faulty])
-            words = "was stuck: it did not follow the plant, and read up to "
-            return _Finding("stuck", largest, words + signed_error(largest, unit))
-        moved = f"{quantity(100 * abs(gain), '%')} too {'much' if gain > 0 else 'little'}"
-        moved = moved if gain > -1 else "the wrong way"
-        return _Finding(
-            "gain", size, f"had a gain error: it moved {moved}, and read {error} on average"
-        )
-    return _size_alone(errors[faulty], unit, "; the kind of error cannot be told")
+        return _Finding("stuck", largest, words)
+    moved = f"{quantity(100 * abs(gain), '%')} too {'much' if gain > 0 else 'little'}"
+    moved = moved if gain > -1 else "the wrong way"
+    return _Finding(kind, size, f"had a gain error: it moved {moved}, and read {error} on average")
+
+
+def _had_been_followed(
+    readings: Array, errors: Array, faulty: slice, noise: float, sensor: Sensor
+) -> bool:
+    """Whether the error's first leap is the expected value's, and not the reading's.
+
+    Until a sensor is named the expected value may rest on it, and so hide a slow error.
+    """
+    rows = np.flatnonzero(~np.isnan(errors[: faulty.stop]))
+    onset = int(np.searchsorted(rows, faulty.start))
+    sizes = np.abs(errors[rows[onset:]])
+    onset += int(np.argmax(sizes >= np.median(sizes[:100]) / 2))  # past any lead of chance
+    rows = rows[max(onset - 20, 0) : onset + 1]
+    if len(rows) < FEWEST_SAMPLES:
+        return False
+    period = np.array(sensor.period or 0.0)
+    leap, moves = np.diff(errors[rows])[-1], wrapped(np.diff(readings[rows]), period)
+    own_leap = moves[-1] - np.median(moves[-4:-1])
+    clear = abs(leap) > max(4 * noise, 3 * np.std(moves[:-1]))
+    return bool(clear and own_leap / leap < 0.4)
+
+
+def _built_up(errors: Array, shape: Shape | None, sensor: Sensor) -> _Finding:
+    """An error that was there before it showed. It is a drift if it goes on growing, or if it
+    showed on reaching the sensor's tolerance."""
+    known = _known(errors)
+    first, last = (float(np.median(part)) for part in (known[:10], known[-10:]))
+    at_tolerance = sensor.tolerance and abs(abs(first) / sensor.tolerance - 1) < 0.3
+    if at_tolerance or (shape and shape.kind == "drift"):
+        return _in_words("drift", last, 0, errors, sensor.unit)
+    return _size_alone(errors, sensor.unit, ", and the error had built up before it was noticed")
 
 
 def _honest_noise(errors: Array, readings: Array, sensor: Sensor) -> float:

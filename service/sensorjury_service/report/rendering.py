@@ -64,7 +64,8 @@ class Report:
     model, with the units to show. `basis` adds to what the bank's evidence rests on.
     """
 
-    bank: Bank
+    plant: str
+    bank: Bank | None
     sensors: Sequence[Sensor]
     source: str
     description: str
