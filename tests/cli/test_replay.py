@@ -30,12 +30,6 @@ OTHER_EXPORTS = [
 ]
 
 
-@pytest.fixture
-def bank_file(tank_bank, tmp_path):
-    tank_bank.save(tmp_path / "bank.json")
-    return tmp_path / "bank.json"
-
-
 def replay(*arguments):
     result = invoke("replay", *arguments)
     assert result.exit_code == 0, result.output
@@ -66,6 +60,7 @@ def test_the_summary_says_when_which_sensor_and_on_what_evidence(bank_file):
     assert "tank: 400 steps of 60 s, from 2026-03-13 22:00 to 2026-03-14 04:39" in words(result)
     assert "1 incident." in words(result)
     assert "2026-03-14 02:10 still open 2 h 30 min LT-102 proved" in words(result)
+    assert re.search(r"LT-102 read 0\.4\d* too high: a steady offset\.", words(result))
     assert "LT-103 2 readings (0.5%)" in words(result)
     assert result.stderr == ""
 
@@ -96,7 +91,9 @@ def test_incidents_are_told_apart(bank_file, tank_bank, tmp_path):
     attacks = "LT-101:bias:1:100:150", "LT-103:bias:2:300:350", "LT-104:bias:-2:300:350"
     simulated(tmp_path / "run.csv", tank_bank.model, 605, *attacks, lost=slice(450, 550))
     said = words(replay(bank_file, tmp_path / "run.csv"))
-    assert re.search(r"2 inc.* step 100 step 1\d\d .* LT-101 proved \S+ too high step 300", said)
+    assert re.search(
+        r"2 inc.* step 100 step 1\d\d .* LT-101 proved \S+ too high offset step 300", said
+    )
     assert "unexplained proved" in said
     assert "60 windows of 10 steps" in said
     assert "10 blind" in said

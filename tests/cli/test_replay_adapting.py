@@ -69,6 +69,7 @@ def test_a_drift_beyond_its_tolerance_is_an_incident_too(replayed):
     y[:, 2] -= np.linspace(0, 0.9, STEPS)
     said = words(replayed(y))
     assert re.search(r"1 incident\..* LT-103 calibrated \S+ m too low .* beyond 0.5 m", said)
+    assert "LT-103 drifted, until it read" in said
 
 
 def test_a_drift_that_has_ended_is_given_at_its_largest(replayed):

@@ -53,9 +53,11 @@ def last_height(path):
 
 def test_the_report_shows_the_liar_leaving_its_expected_value(report, tank_bank):
     page = report(tank_bank, CLEAN)
-    *row, error = page.locator("#incidents tbody tr").first.inner_text().split("\t")
+    *row, error, kind = page.locator("#incidents tbody tr").first.inner_text().split("\t")
     assert row == ["1", "2026-03-14 02:10", "still open", "2 h 30 min", "LT-102", "proved"]
     assert re.fullmatch(r"0\.4\d* too high", error)
+    assert kind == "offset"
+    assert page.locator(".finding").inner_text().endswith("too high: a steady offset.")
 
     sensors = page.locator("figure.sensor")
     assert sensors.locator("b").all_inner_texts() == ["LT-102", "LT-101", "LT-103", "LT-104"]
@@ -84,7 +86,7 @@ def test_the_report_lists_drift_and_weak_windows_beside_an_incident(report, tmp_
     def first_row(table):
         return " ".join(page.locator(f"{table} tbody tr").first.inner_text().split())
 
-    assert re.search(r"LT-102 calibrated 0\.[34]\d* m too high$", first_row("#incidents"))
+    assert re.search(r"LT-102 calibrated 0\.[34]\d* m too high offset$", first_row("#incidents"))
     assert re.match(r"LT-103 .* still open 0\.[23]\d* m too low within 0.5 m", first_row("#drift"))
     assert re.match(r"LT-101 over .* step 100 to step 149", first_row("#weak"))
     assert "The bank adapts" in page.locator("#basis").inner_text()

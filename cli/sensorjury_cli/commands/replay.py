@@ -46,6 +46,7 @@ def command(
     from sensorjury import Bank
     from sensorjury_cli.compiling import announce_compiling
     from sensorjury_cli.outputs import check_output
+    from sensorjury_cli.replay.report import write_report
     from sensorjury_cli.replay.run import replay
     from sensorjury_cli.replay.summary import print_summary
     from sensorjury_cli.replay.values import check_format, writing_values
@@ -67,8 +68,6 @@ def command(
     if values and not values_printed:
         click.echo(f"\nWrote {values}.", err=True)
     if report:
-        from sensorjury_cli.replay.report import write_report
-
         sources = [each if is_url(each) else Path(each).name for each in data]
         write_report(report, bank, outcome, name_of(sources))
         click.echo(f"\nWrote {report}.", err=True)

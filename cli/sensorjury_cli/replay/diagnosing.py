@@ -4,8 +4,8 @@ import math
 from collections import deque
 
 import numpy as np
-from sensorjury.validation import Validation
 
+from sensorjury.validation import Validation
 from sensorjury_cli.replay.outcome import MAX_LISTED, Incident, Outcome
 from sensorjury_service.report.diagnosis import diagnose, samples_wanted
 

@@ -11,15 +11,15 @@ from typing import TextIO
 
 import msgspec
 import numpy as np
-from sensorjury.validation import QUALITIES, Validation
-from sensorjury_service.values import Values
 
 from sensorjury import InputError
 from sensorjury.document import replacing
 from sensorjury.events import Names, plain
 from sensorjury.spreadsheet import text_cell
+from sensorjury.validation import QUALITIES, Validation
 from sensorjury_cli.replay.feeding import Feed
 from sensorjury_gateway.tables import Samples
+from sensorjury_service.values import Values
 
 JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")
 _OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".parquet", ".gz", ".bz2", ".xz", ".zip")

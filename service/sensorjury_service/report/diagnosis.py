@@ -105,6 +105,9 @@ def _examine(
     shape = shape_of(scaled[: faulty.stop], level, faulty.start, named, window)
     if followed and (shape is None or shape.kind != "gain"):
         return _built_up(errors[faulty], shape, sensor)
+    offset = shape.size * noise if shape and shape.kind == "offset" else 0
+    if followed is None and _is_at_tolerance(offset, sensor):
+        return _size_alone(errors[faulty], unit, "; an offset or a drift would look alike")
     if shape is None or (abs(shape.size) < 1 and shape.kind != "gain"):
         return _size_alone(errors[faulty], unit, "; the kind of error cannot be told")
     return _in_words(shape.kind, shape.size * noise, shape.gain * noise, errors[faulty], unit)
@@ -129,10 +132,11 @@ def _in_words(kind: Kind, size: float, gain: float, errors: Array, unit: str | N
 
 def _had_been_followed(
     readings: Array, errors: Array, faulty: slice, noise: float, sensor: Sensor
-) -> bool:
+) -> bool | None:
     """Whether the error's first leap is the expected value's, and not the reading's.
 
-    Until a sensor is named the expected value may rest on it, and so hide a slow error.
+    Until a sensor is named the expected value may rest on it, and so hide a slow error. None says
+    that there was no leap, or that the plant moved too much to tell.
     """
     rows = np.flatnonzero(~np.isnan(errors[: faulty.stop]))
     onset = int(np.searchsorted(rows, faulty.start))
@@ -140,12 +144,12 @@ def _had_been_followed(
     onset += int(np.argmax(sizes >= np.median(sizes[:100]) / 2))  # past any lead of chance
     rows = rows[max(onset - 20, 0) : onset + 1]
     if len(rows) < FEWEST_SAMPLES:
-        return False
+        return None
     period = np.array(sensor.period or 0.0)
     leap, moves = np.diff(errors[rows])[-1], wrapped(np.diff(readings[rows]), period)
     own_leap = moves[-1] - np.median(moves[-4:-1])
     clear = abs(leap) > max(4 * noise, 3 * np.std(moves[:-1]))
-    return bool(clear and own_leap / leap < 0.4)
+    return bool(own_leap / leap < 0.4) if clear else None
 
 
 def _built_up(errors: Array, shape: Shape | None, sensor: Sensor) -> _Finding:
@@ -153,10 +157,14 @@ def _built_up(errors: Array, shape: Shape | None, sensor: Sensor) -> _Finding:
     showed on reaching the sensor's tolerance."""
     known = _known(errors)
     first, last = (float(np.median(part)) for part in (known[:10], known[-10:]))
-    at_tolerance = sensor.tolerance and abs(abs(first) / sensor.tolerance - 1) < 0.3
-    if at_tolerance or (shape and shape.kind == "drift"):
+    if _is_at_tolerance(first, sensor) or (shape and shape.kind == "drift"):
         return _in_words("drift", last, 0, errors, sensor.unit)
     return _size_alone(errors, sensor.unit, ", and the error had built up before it was noticed")
+
+
+def _is_at_tolerance(error: float, sensor: Sensor) -> bool:
+    """A bank that adapts shows a drift all at once, when it has grown to about this."""
+    return bool(sensor.tolerance and abs(abs(error) / sensor.tolerance - 1) < 0.3)
 
 
 def _honest_noise(errors: Array, readings: Array, sensor: Sensor) -> float:
