@@ -1,58 +1,76 @@
-// The one word for a plant or a sensor, and how loudly it is shown.
+// The one word for a plant, a sensor or an incident, and the level that gives its symbol and colour.
+
+/** The four states of NAMUR NE 107. */
+export const FAILURE = { label: "Failure", level: "failure" };
+export const FUNCTION_CHECK = { label: "Function check", level: "check" };
+export const OUT_OF_SPECIFICATION = { label: "Out of specification", level: "specification" };
+export const MAINTENANCE_REQUIRED = { label: "Maintenance required", level: "maintenance" };
+
+export const warning = (label) => ({ label, level: "warning" });
+export const idle = (label) => ({ label, level: "idle" });
+const UNACKNOWLEDGED = { label: "Unacknowledged", level: "unseen" };
 
 export const absent = (plant) => plant.missing.filter((name) => !plant.maintenance.includes(name));
+export const blamed = (alarm) => (alarm.isolated.length ? alarm.isolated : alarm.suspects);
+export const inAlarm = (plant) => Boolean(plant.alarm) && ["unacknowledged", "acknowledged"].includes(plant.alarm_state);
+export const unexplained = (plant) => plant.status === "unexplained" || !blamed(plant.alarm).length;
+const flagged = (plant) => plant.status === "attack" || plant.status === "unexplained";
+
+/** The sensors that disagree while no alarm is open, because they have drifted apart. */
+export const driftedApart = (plant) => (plant.alarm || plant.status !== "ok" ? [] : (plant.suspects ?? []));
 
 /** Worst first. A plant is in the first condition that holds. */
 const CONDITIONS = [
-  {
-    key: "attack", label: "Attack", level: "alarm",
-    holds: (plant) => plant.alarm && plant.status !== "unexplained" && blamed(plant.alarm).length,
-  },
-  { key: "unexplained", label: "Unexplained", level: "alarm", holds: (plant) => plant.alarm },
-  { key: "mismatch", label: "Wrong bank", level: "warning", holds: (plant) => plant.bank_mismatch },
-  { key: "silent", label: "Silent", level: "warning", holds: (plant) => plant.silent },
-  {
-    key: "blind", label: "Blind", level: "warning",
-    holds: (plant) => plant.blind || plant.status === "blind",
-  },
-  {
-    key: "doubtful", label: "Doubtful", level: "warning",
-    holds: (plant) => plant.status === "attack" || plant.status === "unexplained",
-  },
-  {
-    key: "missing", label: "Degraded", level: "warning",
-    holds: (plant) => plant.last_sample_time && absent(plant).length,
-  },
-  { key: "waiting", label: "Waiting", level: "idle", holds: (plant) => !plant.last_sample_time },
-  { key: "settling", label: "Settling", level: "idle", holds: (plant) => plant.status === "settling" },
+  { key: "failure", ...FAILURE, holds: (plant) => inAlarm(plant) && !unexplained(plant) },
+  { key: "unexplained", label: "Unexplained", level: "alarm", holds: inAlarm },
+  { key: "mismatch", ...warning("Wrong bank"), holds: (plant) => plant.bank_mismatch },
+  { key: "silent", ...warning("Silent"), holds: (plant) => plant.silent },
+  { key: "blind", ...warning("Blind"), holds: (plant) => plant.blind || plant.status === "blind" },
+  { key: "doubtful", ...warning("Doubtful"), holds: (plant) => !plant.alarm && flagged(plant) },
+  { key: "unacknowledged", ...UNACKNOWLEDGED, holds: (plant) => plant.unacknowledged },
+  { key: "missing", ...warning("Degraded"), holds: (plant) => plant.last_sample_time && absent(plant).length },
+  { key: "input", ...warning("Dead input"), holds: (plant) => plant.dead_inputs.length },
+  { key: "clock", ...warning("Clock step"), holds: (plant) => plant.clock_step },
+  { key: "apart", ...warning("Drifted apart"), holds: (plant) => driftedApart(plant).length },
+  { key: "weak", ...warning("Weak check"), holds: (plant) => plant.weak.length },
+  { key: "shelved", label: "Shelved", level: "shelved", holds: (plant) => plant.shelf },
+  { key: "waiting", ...idle("Waiting"), holds: (plant) => !plant.last_sample_time },
+  { key: "settling", ...idle("Settling"), holds: (plant) => plant.last_sample_time && plant.status === "settling" },
+  { key: "service", ...FUNCTION_CHECK, holds: (plant) => plant.maintenance.length },
+  { key: "drift", ...MAINTENANCE_REQUIRED, holds: (plant) => plant.drifting.length },
+  { key: "clearing", ...idle("Clearing"), holds: (plant) => plant.alarm },
   { key: "ok", label: "Normal", level: "normal", holds: () => true },
 ];
 
-const SENSOR_STATES = {
-  isolated: { label: "Isolated", level: "alarm" },
-  suspect: { label: "Suspect", level: "warning" },
-  missing: { label: "Missing", level: "warning" },
-  trusted: { label: "Trusted", level: "normal" },
-};
+export const conditionOf = (plant) => CONDITIONS.find((condition) => condition.holds(plant));
+export const conditionsOf = (plant) => CONDITIONS.filter((condition) => condition.holds(plant));
 
-export const blamed = (alarm) => (alarm.isolated.length ? alarm.isolated : alarm.suspects);
-
-export function conditionOf(plant) {
-  return CONDITIONS.find((condition) => condition.holds(plant));
-}
-
-/** Lower is worse. Alarms that nobody has acknowledged come before all else. */
+/** Lower is worse. What nobody has acknowledged comes before all else, open alarms first. */
 export function rankOf(plant) {
-  const unseen = plant.alarm && !plant.alarm.acknowledged_by;
-  return CONDITIONS.indexOf(conditionOf(plant)) - (unseen ? CONDITIONS.length : 0);
+  const unseen = plant.alarm_state === "unacknowledged" ? 2 : Math.min(plant.unacknowledged, 1);
+  return CONDITIONS.indexOf(conditionOf(plant)) - unseen * CONDITIONS.length;
 }
 
 /** "Trusted" is said only while the plant is being judged: old or doubtful news is not good news. */
-export function sensorStateOf(sensor, plant) {
-  if (plant.maintenance.includes(sensor.name)) return { label: "Maintenance", level: "idle" };
-  if (sensor.state === "isolated" || sensor.state === "suspect") return SENSOR_STATES[sensor.state];
-  if (plant.silent || !plant.last_sample_time) return { label: "No data", level: "idle" };
-  const judged = plant.status === "ok" || (plant.status === "attack" && plant.alarm);
-  if (sensor.state === "trusted" && !judged) return { label: "Not judged", level: "idle" };
-  return SENSOR_STATES[sensor.state];
+export function sensorStateOf({ name, state, drift, tolerance }, plant) {
+  if (plant.maintenance.includes(name)) return FUNCTION_CHECK;
+  if (state === "isolated") return FAILURE;
+  if (state === "suspect") return warning("Suspect");
+  if (plant.silent || !plant.last_sample_time) return idle("No data");
+  if (state === "missing") return warning("No reading");
+  const judged = !plant.blind && (plant.status === "ok" || (plant.status === "attack" && plant.alarm));
+  if (!judged) return idle("Not judged");
+  if (tolerance && Math.abs(drift) > tolerance) return OUT_OF_SPECIFICATION;
+  if (plant.drifting.includes(name)) return MAINTENANCE_REQUIRED;
+  return plant.weak.includes(name) ? warning("Weak check") : { label: "Trusted", level: "normal" };
+}
+
+/** `plant` is its summary, if the service still has that plant. */
+export function incidentStateOf({ state, acknowledged_by: acknowledged }, plant) {
+  if (state === "cleared") {
+    return acknowledged ? { label: "Cleared", level: "normal" } : { ...UNACKNOWLEDGED, label: "Cleared, unacknowledged" };
+  }
+  if (plant?.alarm_state === "shelved") return { label: "Open, shelved", level: "shelved" };
+  if (plant?.alarm_state === "out_of_service") return { ...FUNCTION_CHECK, label: "Open, out of service" };
+  return { label: acknowledged ? "Open, acknowledged" : "Open, unacknowledged", level: "alarm" };
 }

@@ -1,12 +1,16 @@
-// The list of plants, worst first.
+// The list of plants, worst first, and the counts that every view shows.
 
-import { absent, conditionOf, rankOf } from "./condition.js";
-import { byId, setBadge, setRows, setText } from "./dom.js";
+import { absent, conditionOf, driftedApart, inAlarm, rankOf } from "./condition.js";
+import { byId, setBadge, setLink, setRows, setText } from "./dom.js";
 import { list } from "./format.js";
+import { plantLink } from "./links.js";
 
 const MAX_ROWS = 200;
 const SEARCH_FROM = 10;
 const byName = new Intl.Collator(undefined, { numeric: true });
+
+export const namesOf = (fleet) => fleet.map((plant) => plant.plant).sort(byName.compare);
+export const clearedUnacknowledged = (fleet) => fleet.reduce((sum, plant) => sum + plant.unacknowledged, 0);
 
 export function worstFirst(plants) {
   return plants
@@ -16,39 +20,60 @@ export function worstFirst(plants) {
 }
 
 function remark(plant) {
-  const { alarm } = plant;
-  if (alarm) {
-    const who = alarm.isolated.length ? `${list(alarm.isolated)} isolated` : "No sensor isolated";
-    return alarm.acknowledged_by ? `Acknowledged · ${who}` : who;
-  }
-  if (conditionOf(plant).key === "missing") return `${list(absent(plant))} missing`;
-  const serviced = plant.maintenance.length ? `, ${plant.maintenance.length} out of service` : "";
-  return `${plant.sensor_count} sensors${serviced}`;
+  const named = (names, what) => names.length && `${list(names)} ${what}`;
+  const failed = plant.alarm?.isolated.filter((name) => !plant.maintenance.includes(name)) ?? [];
+  const remarks = [
+    inAlarm(plant) && plant.alarm.acknowledged_by && "Acknowledged",
+    named(failed, "failed") || (inAlarm(plant) && "No sensor named"),
+    plant.unacknowledged && `${plant.unacknowledged} cleared, to acknowledge`,
+    plant.shelf && conditionOf(plant).key !== "shelved" && "Shelved",
+    named(plant.maintenance, "out of service"),
+    named(absent(plant), "missing"),
+    named(plant.dead_inputs, "dead"),
+    named(driftedApart(plant), "disagree"),
+    named(plant.drifting, "drifting"),
+  ];
+  return remarks.filter(Boolean).slice(0, 2).join(" · ") || `${plant.sensor_count} sensors`;
 }
 
-function showTally(plants) {
-  const levels = plants.map((plant) => conditionOf(plant).level);
-  const [alarms, warnings] = ["alarm", "warning"].map((l) => levels.filter((x) => x === l).length);
-  const trouble = [alarms && `${alarms} in alarm`, warnings && `${warnings} with a warning`];
+function showCount(id, amount, level, meaning) {
+  setBadge(byId(id), { label: `${amount}`, level });
+  byId(id).hidden = !amount;
+  byId(id).title = `${amount} ${meaning}`;
+}
+
+export function showTally(fleet) {
+  const alarms = fleet.filter(inAlarm).length;
+  const unseen = clearedUnacknowledged(fleet);
+  const warnings = fleet.filter((plant) => conditionOf(plant).level === "warning").length;
+  const shelved = fleet.filter((plant) => plant.shelf).length;
+  const trouble = [
+    alarms && `${alarms} in alarm`,
+    unseen && `${unseen} to acknowledge`,
+    warnings && `${warnings} with a warning`,
+    shelved && `${shelved} shelved`,
+  ];
   const summary = trouble.filter(Boolean).join(", ");
-  setText(byId("tally"), `${plants.length} watched, ${summary || "none in trouble"}`);
+  setText(byId("tally"), `${fleet.length} watched, ${summary || "none in alarm"}`);
+  showCount("in-alarm", alarms, "alarm", "in alarm");
+  showCount("unseen", unseen, "unseen", "cleared, and not acknowledged");
   document.title = summary ? `${summary} · sensorjury` : "sensorjury";
 }
 
-export function showFleet(plants, current) {
-  showTally(plants);
+export function showFleet({ fleet, route }) {
   const search = byId("search");
-  search.hidden = plants.length < SEARCH_FROM && !search.value;
+  search.hidden = fleet.length < SEARCH_FROM && !search.value;
   const wanted = search.value.trim().toLowerCase();
-  const found = plants.filter((plant) => plant.plant.toLowerCase().includes(wanted));
-  setRows(byId("fleet"), "plant-row", found.slice(0, MAX_ROWS), (row, plant) => {
+  const found = fleet.filter((plant) => plant.plant.toLowerCase().includes(wanted));
+  const fill = (row, plant) => {
     const [name, badge, note] = row.children;
-    row.href = `#${encodeURIComponent(plant.plant)}`;
-    row.setAttribute("aria-current", plant.plant === current);
+    setLink(row, plantLink(plant.plant));
+    row.setAttribute("aria-current", plant.plant === route.name);
     setText(name, plant.plant);
     setBadge(badge, conditionOf(plant));
     setText(note, remark(plant));
-  });
+  };
+  setRows(byId("fleet"), "plant-row", found.slice(0, MAX_ROWS), fill, (plant) => plant.plant);
   const unlisted = found.length - MAX_ROWS;
   setText(byId("more"), unlisted > 0 ? `${unlisted} more; search by name to find them.` : "");
 }

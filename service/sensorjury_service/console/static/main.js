@@ -1,28 +1,35 @@
-// The console asks the service for the present state once a second, and draws the answer.
-// It keeps no stream, so its traffic is the same at any sample rate, and after an outage there
-// is nothing to resume: the next answer is the whole truth.
+// The console asks the service for the present state once a second, and draws the open view.
+// It keeps no stream, so after an outage there is nothing to resume: the next answer is the
+// whole truth.
 
+import { allowActions, ask } from "./actions.js";
 import * as api from "./api.js";
+import { showCalibration } from "./calibration.js";
 import { byId, setText } from "./dom.js";
-import { showFleet, worstFirst } from "./fleet.js";
+import { showFleet, showTally, worstFirst } from "./fleet.js";
 import { clock } from "./format.js";
-import { interruptTrend, showPlant, shown } from "./plant.js";
+import { showIncident } from "./incident.js";
+import { showIncidents } from "./incidents.js";
+import { currentRoute, plantLink } from "./links.js";
+import { interruptTrend, showPlant } from "./plant.js";
+import { expireResources } from "./resource.js";
+import { showUnacknowledged } from "./unacknowledged.js";
 
 const PERIOD_MS = 1000;
 const LIST_MS_PER_PLANT = 2; // so a list of thousands is fetched less often than the open plant
+
+const VIEWS = {
+  plant: (state) => [showUnacknowledged, showFleet, showPlant].forEach((show) => show(state)),
+  incidents: showIncidents,
+  incident: showIncident,
+  calibration: showCalibration,
+};
 
 let timer = null;
 let latestRound = 0;
 let lastAnswer = null;
 let listing = null;
-
-function plantInUrl() {
-  try {
-    return decodeURIComponent(location.hash.slice(1));
-  } catch {
-    return location.hash.slice(1);
-  }
-}
+let state = null; // what is drawn, while the page is live
 
 async function loadListing() {
   if (listing && performance.now() < listing.expiry) return listing;
@@ -32,45 +39,56 @@ async function loadListing() {
 }
 
 async function load() {
+  const route = currentRoute();
   // A service that cannot store takes no samples, and its plants would look as they last did.
   const [{ role, fleet }] = await Promise.all([loadListing(), api.checkReady()]);
-  const name = plantInUrl() || fleet[0]?.plant;
-  if (!fleet.some((plant) => plant.plant === name)) return { role, fleet, name };
-  const [plant, alarms] = await Promise.all([api.getPlant(name), api.getAlarms(name)]);
+  if (route.view !== "plant") return { route, role, fleet };
+  route.name ||= fleet[0]?.plant;
+  if (!fleet.some((plant) => plant.plant === route.name)) return { route, role, fleet };
+  const plant = await api.getPlant(route.name);
   // The later answer goes into the list too, so that the two never disagree on the screen.
-  const updated = fleet.map((entry) => (entry.plant === name ? plant : entry));
-  return { role, fleet: updated, name, plant, alarms };
+  return { route, role, plant, fleet: fleet.map((entry) => (entry.plant === route.name ? plant : entry)) };
 }
 
-function allowActions(allowed, reason) {
-  for (const button of [byId("acknowledge"), byId("maintenance")]) {
-    button.disabled = !allowed;
-    button.title = allowed ? "" : reason;
+function draw() {
+  if (!state) return;
+  const { route, role, fleet } = state;
+  for (const view of Object.keys(VIEWS)) byId(`${view}-view`).hidden = view !== route.view;
+  for (const link of byId("pages").children) {
+    link.setAttribute("aria-current", link.dataset.views.split(" ").includes(route.view) && "page");
   }
-}
-
-function show({ role, fleet, name, plant, alarms }) {
-  byId("sign-in").hidden = byId("offline").hidden = true;
-  byId("screen").hidden = false;
-  byId("sign-out").hidden = !api.token.get();
-  byId("plant").hidden = !plant;
-  byId("no-plant").hidden = Boolean(plant);
+  showTally(fleet);
+  VIEWS[route.view](state);
   allowActions(role === "operator", "This takes an operator's token.");
-  showFleet(fleet, name);
-  if (plant) {
-    // The worst plant is opened first, and then stays: the view never changes under a click.
-    if (!plantInUrl()) history.replaceState(null, "", `#${encodeURIComponent(name)}`);
-    showPlant(plant, alarms);
-  } else {
-    setText(byId("no-plant"), name ? `The service has no plant named ${name}.` : "No plants.");
-  }
+}
+
+function show(latest) {
+  if (!state) expireResources(); // anything may have happened while the page was not live
+  if (state && state.route.view !== latest.route.view) scrollTo(0, 0);
+  state = latest;
+  byId("sign-in").hidden = byId("offline").hidden = true;
+  byId("screen").hidden = byId("pages").hidden = false;
+  byId("sign-out").hidden = !api.token.get();
+  byId("sign-as").hidden = state.role !== "operator";
+  setText(byId("sign-as"), api.signature.get() || "Sign as…");
+  // The worst plant is opened first, and then stays: the view never changes under a click.
+  if (state.plant && !location.hash) history.replaceState(null, "", plantLink(state.plant.plant));
+  draw();
   lastAnswer = Date.now();
-  setText(byId("link"), `${api.token.get() ? `${role} · ` : ""}Live ${clock(lastAnswer)}`);
+  setText(byId("link"), `${api.token.get() ? `${state.role} · ` : ""}Live ${clock(lastAnswer)}`);
+}
+
+function causeOf(error) {
+  if (error instanceof api.RequestFailure) {
+    return error.status ? `The service is in trouble: ${error.message}` : "No connection to the service";
+  }
+  reportError(error);
+  return "The console could not show the service's answer";
 }
 
 function showOffline(error) {
-  const answered = error instanceof api.Refusal;
-  const cause = answered ? `The service is in trouble: ${error.message}` : "No connection to the service";
+  state = null;
+  const cause = causeOf(error);
   const age = lastAnswer ? ` What is shown is from ${clock(lastAnswer)}, and may no longer be true.` : "";
   setText(byId("offline"), `▲ ${cause}.${age} Trying again every second.`);
   byId("offline").hidden = false;
@@ -83,10 +101,12 @@ function showOffline(error) {
 function askForToken(refusal) {
   clearTimeout(timer);
   latestRound += 1;
-  lastAnswer = listing = null;
+  lastAnswer = listing = state = null;
   api.token.forget();
+  api.signature.forget();
   interruptTrend();
-  byId("screen").hidden = byId("offline").hidden = byId("sign-out").hidden = true;
+  byId("dialog").close();
+  for (const id of ["screen", "pages", "offline", "failure", "sign-as", "sign-out"]) byId(id).hidden = true;
   byId("sign-in").hidden = false;
   setText(byId("refusal"), refusal);
   setText(byId("link"), "Signed out");
@@ -100,8 +120,8 @@ async function refresh() {
   clearTimeout(timer);
   const round = ++latestRound;
   try {
-    const state = await load();
-    if (round === latestRound) show(state);
+    const latest = await load();
+    if (round === latestRound) show(latest);
   } catch (error) {
     if (round !== latestRound) return;
     const signedIn = api.token.get();
@@ -112,29 +132,6 @@ async function refresh() {
   if (round === latestRound) timer = setTimeout(refresh, PERIOD_MS);
 }
 
-async function act(action, failure) {
-  setText(byId("failure"), "");
-  try {
-    await action;
-  } catch (error) {
-    setText(byId("failure"), `${failure}: ${error.message}`);
-    byId("failure").scrollIntoView({ block: "center" });
-  }
-  refresh();
-}
-
-function acknowledge() {
-  act(api.acknowledge(shown().plant.plant), "Not acknowledged");
-}
-
-function toggleMaintenance() {
-  const { plant, sensor } = shown();
-  const wanted = !plant.maintenance.includes(sensor.name);
-  const question = `Take ${sensor.name} out of service? Its readings will be ignored until it returns.`;
-  if (wanted && !confirm(question)) return;
-  act(api.setMaintenance(plant.plant, sensor.name, wanted), `${sensor.name} is unchanged`);
-}
-
 function signIn(event) {
   event.preventDefault();
   api.token.set(byId("token").value.trim());
@@ -142,12 +139,27 @@ function signIn(event) {
   refresh();
 }
 
+function askForSignature() {
+  ask({
+    title: "Sign as",
+    text: "What you do in this tab is recorded under this name, beside the name of your token if you have one.",
+    button: "Keep",
+    fields: { signature: api.signature.get() },
+    action: ({ signature }) => api.signature.set(signature.trim()),
+  });
+}
+
 byId("sign-in").addEventListener("submit", signIn);
 byId("sign-out").addEventListener("click", () => askForToken(""));
-byId("acknowledge").addEventListener("click", acknowledge);
-byId("maintenance").addEventListener("click", toggleMaintenance);
-byId("search").addEventListener("input", refresh);
+byId("sign-as").addEventListener("click", askForSignature);
+byId("search").addEventListener("input", draw);
+window.addEventListener("resize", draw);
 window.addEventListener("hashchange", refresh);
+document.addEventListener("redraw", draw);
+document.addEventListener("acted", () => {
+  listing = null;
+  refresh();
+});
 // A browser slows the timers of a hidden tab to once a minute.
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
 refresh();

@@ -3,11 +3,11 @@
 import { byId, setRows, setText } from "./dom.js";
 import { list, number } from "./format.js";
 
-const FULL_SCALE = 1.5; // in thresholds, as in plant.css
+const FULL_SCALE = 1.5; // in thresholds, as in states.css
 
 const EXPLANATION =
-  "The multi-observer test is coarser than the one that raises alarms, " +
-  "so it can stay below its thresholds during an attack.";
+  "The paper's π in the last window, against its threshold. It stays low without the faulty sensor. " +
+  "This test is coarser than the one that raises alarms, so it can stay below its thresholds in an alarm.";
 const ABSENCE =
   "There is no π until the observers have settled, and none for a plant whose sensors are " +
   "judged in groups. Alarms do not depend on it.";
@@ -23,6 +23,7 @@ function rowsOf({ observers, sensors }) {
 }
 
 export function showObservers(plant) {
+  if (!byId("observer-panel").open) return;
   setRows(byId("observers"), "observer-row", rowsOf(plant), (row, { label, pi, threshold }) => {
     const [name, bar, value] = row.children;
     // JSON has no infinity: null stands for it.

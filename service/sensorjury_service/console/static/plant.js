@@ -1,108 +1,175 @@
-// One plant: its verdict, its sensors, and the trend of the chosen one.
+// One plant: its verdict, its sensors, the trend of the chosen one, and what operators do to it.
 
-import { showAlarms } from "./alarms.js";
-import { blamed, conditionOf, sensorStateOf } from "./condition.js";
-import { byId, setBadge, setRows, setText } from "./dom.js";
-import { count, number, quantity } from "./format.js";
-import { History, pointOf } from "./history.js";
+import { act, ask } from "./actions.js";
+import * as api from "./api.js";
+import { blamed, conditionOf, inAlarm, incidentStateOf } from "./condition.js";
+import { byId, setBadge, setLink, setRows, setText } from "./dom.js";
+import { clock, tooHighOrLow } from "./format.js";
+import { incidentLink, incidentsLink, plantLink } from "./links.js";
+import { showEvents } from "./log.js";
 import { showObservers } from "./observers.js";
-import { grounds, sentence } from "./sentence.js";
-import { showTrend } from "./trend.js";
+import { Recent } from "./recent.js";
+import { Resource, alarmVersion, redraw } from "./resource.js";
+import { showSensors } from "./sensors.js";
+import { grounds, incidentSentence, remarks, sentence } from "./sentence.js";
+import { Trend } from "./trend/trend.js";
 
-const MAX_TABLE_ROWS = 10;
-const NARROWEST_TABLE_PX = 700; // beside the names
-const LETTER_PX = 9;
-const MAX_LETTERS = 30; // of a name, on one line
-const GAUGE_BANDS = 3; // as in plant.css
+const LATEST_INCIDENTS = 5;
+const trend = new Trend(byId("plant-trend"));
+const log = new Resource(10_000);
+const latestIncidents = new Resource(15_000);
 
 let plant = null;
-let history = null;
-let picked = null; // by a click
+let recent = null;
+let linked = null; // the sensor that the address named
+let picked = null; // by a click or a link
 let followed = null; // the last sensor blamed, which is shown until one is picked
 let alarmTime = null;
 
-export function showPlant(latest, alarms) {
+export const interruptTrend = () => recent?.interrupt();
+
+export function showPlant({ plant: latest, route }) {
+  byId("plant").hidden = !latest;
+  const absence = route.name ? `The service has no plant named ${route.name}.` : "No plants.";
+  setText(byId("no-plant"), latest ? "" : absence);
+  if (!latest) return;
   if (latest.plant !== plant?.plant) {
-    history = new History();
-    picked = followed = null;
-    setText(byId("failure"), "");
+    recent = new Recent();
+    linked = picked = followed = null;
   }
   plant = latest;
+  recent.add(plant);
   if (plant.alarm && plant.alarm.time !== alarmTime) picked = null; // a new alarm takes the trend
   alarmTime = plant.alarm?.time;
-  followed = (plant.alarm && blamed(plant.alarm)[0]) ?? followed;
-  history.add(plant);
-  showVerdict();
-  showSensors();
-  showAlarms(alarms);
+  if (route.query.sensor !== linked) picked = linked = route.query.sensor;
+
+  const incidents = showLatestIncidents();
+  const unseen = incidents.find((incident) => !incident.acknowledged_by);
+  followed = (plant.alarm && blamed(plant.alarm)[0]) ?? followed ?? unseen?.isolated[0];
+  showVerdict(incidents.find((incident) => incident.state === "open"));
+  showChosenSensor();
+  showLog();
   showObservers(plant);
 }
 
-export const shown = () => ({ plant, sensor: chosenSensor() });
-export const interruptTrend = () => history?.interrupt();
-
-function showVerdict() {
+function showVerdict(openIncident) {
   const condition = conditionOf(plant);
-  const acknowledged = Boolean(plant.alarm?.acknowledged_by);
+  const acknowledged = inAlarm(plant) && Boolean(plant.alarm.acknowledged_by);
   Object.assign(byId("verdict").dataset, { level: condition.level, acknowledged });
   setText(byId("name"), plant.plant);
-  const label = acknowledged ? `${condition.label}, acknowledged` : condition.label;
-  setBadge(byId("condition"), { ...condition, label });
-  setText(byId("sentence"), sentence(plant, history));
-  setText(byId("grounds"), grounds(plant));
-  byId("acknowledge").hidden = !plant.alarm || acknowledged;
+  setBadge(byId("condition"), { ...condition, label: condition.label + (acknowledged ? ", acknowledged" : "") });
+  setText(byId("sentence"), sentence(plant, recent));
+  setText(byId("grounds"), grounds(plant, recent));
+  setRows(byId("remarks"), "remark-row", remarks(plant, recent), (row, remark) => {
+    setBadge(row.firstElementChild, remark);
+    setText(row.lastElementChild, remark.text);
+  });
+  byId("acknowledge").hidden = !plant.alarm || Boolean(plant.alarm.acknowledged_by);
+  // An alarm that keeps coming and going is the usual one to shelve, so it need not be open.
+  byId("shelve").hidden = Boolean(plant.shelf) || !(inAlarm(plant) || plant.unacknowledged);
+  byId("unshelve").hidden = !plant.shelf;
+  byId("open-incident").hidden = !plant.alarm || !openIncident;
+  if (openIncident) setLink(byId("open-incident"), incidentLink(openIncident.id));
 }
 
 function chosenSensor() {
-  return plant.sensors.find((sensor) => sensor.name === (picked ?? followed)) ?? plant.sensors[0];
+  const named = [picked, followed, plant.drifting[0]].map((name) => plant.sensors.find((sensor) => sensor.name === name));
+  return named.find(Boolean) ?? plant.sensors[0];
 }
 
-function showSensors() {
-  const { sensors } = plant;
-  const panel = byId("sensor-panel");
-  panel.hidden = byId("trend-panel").hidden = !sensors.length;
-  if (!sensors.length) return;
-  const chosen = chosenSensor();
-  const longest = Math.max(...sensors.map(({ name, unit }) => name.length + (unit?.length ?? 0)));
-  const letters = Math.min(longest, MAX_LETTERS);
-  const cramped = panel.clientWidth < NARROWEST_TABLE_PX + letters * LETTER_PX;
-  panel.style.setProperty("--letters", letters);
-  panel.classList.toggle("tiles", sensors.length > MAX_TABLE_ROWS || cramped);
-  setText(byId("sensor-note"), `up to ${count(plant.max_attacked, "liar")} can be named`);
-  setRows(byId("sensors"), "sensor-row", sensors, (row, sensor) => {
-    fillSensor(row, sensor);
-    row.setAttribute("aria-pressed", sensor === chosen);
+function showChosenSensor() {
+  const sensor = chosenSensor();
+  byId("sensor-panel").hidden = byId("trend-panel").hidden = !sensor;
+  if (!sensor) return;
+  showSensors(plant, sensor, recent);
+  const serving = !plant.maintenance.includes(sensor.name);
+  setText(byId("maintenance"), serving ? "Take out of service…" : "Return to service");
+  byId("accept").hidden = !plant.adapts;
+  trend.show({ plant, sensor, recent });
+}
+
+function showLatestIncidents() {
+  const path = api.incidentsPath({ plant: plant.plant, limit: LATEST_INCIDENTS });
+  const { value, error } = latestIncidents.read(path, alarmVersion(plant));
+  const incidents = value?.incidents ?? [];
+  const fill = (row, incident) => {
+    setLink(row.querySelector("a"), incidentLink(incident.id), clock(incident.raised_at));
+    setText(row.querySelector("span"), incidentSentence(incident));
+    setBadge(row.querySelector(".badge"), incidentStateOf(incident, plant));
+  };
+  setRows(byId("plant-incidents"), "latest-row", incidents, fill, (incident) => incident.id);
+  setLink(byId("plant-incidents-all"), incidentsLink({ plant: plant.plant }));
+  setText(byId("plant-incidents-note"), noteOn(value?.incidents, error));
+  return incidents;
+}
+
+function showLog() {
+  const { silent, blind, drifting, dead_inputs: dead, clock_step: step, shelf, bank } = plant;
+  const version = [alarmVersion(plant), silent, blind, drifting, dead, step, shelf, bank];
+  const { value, error } = log.read(api.logPath(plant.plant), version);
+  showEvents(byId("log"), [...(value?.events ?? [])].reverse(), plant.sensors);
+  setText(byId("log-note"), noteOn(value?.events, error));
+}
+
+function noteOn(items, error) {
+  if (error) return `This could not be brought up to date: ${error.message}`;
+  return items?.length === 0 ? "None on record." : "";
+}
+
+function askToShelve() {
+  const name = plant.plant;
+  ask({
+    title: `Shelve the alarms of ${name}`,
+    text:
+      "While they are shelved, the plant is not shown in alarm and pages nobody, even if another sensor fails. " +
+      "It is still checked and recorded. When the time is up, an alarm that is open returns by itself.",
+    button: "Shelve",
+    fields: { seconds: 3600, reason: "" },
+    action: ({ seconds, reason }) => api.shelve(name, Number(seconds), reason.trim()),
   });
-  const [reading, expected, allowed] = figures(chosen);
-  setText(byId("trend-name"), chosen.name);
-  setText(byId("trend-note"), `reads ${reading}, expected ${expected} ${chosen.band === null ? "" : allowed}`);
-  const serving = !plant.maintenance.includes(chosen.name);
-  setText(byId("maintenance"), serving ? "Take out of service" : "Return to service");
-  showTrend(history.of(chosen.name), sensorStateOf(chosen, plant).level);
 }
 
-function figures({ name, reading, expected, band, unit }) {
-  const scale = history.narrowestBand(name) ?? band ?? 0;
-  const allowed = band === null ? "–" : `±\u00a0${number(band, scale)}`;
-  return [quantity(reading, unit, scale), quantity(expected, unit, scale), allowed];
+function askToAccept() {
+  const [name, sensor] = [plant.plant, chosenSensor()];
+  const error = tooHighOrLow(sensor.error ?? sensor.drift, sensor.unit);
+  ask({
+    title: `Accept ${sensor.name} as replaced`,
+    text:
+      `${error ? `${sensor.name} now reads ${error} against the other sensors. ` : ""}` +
+      "Accepting takes its present reading as right: it comes off the alarm, and its drift counts from zero again. " +
+      "Do this only after the transmitter has been replaced or checked, because an error that it still has " +
+      "will not be reported again. It cannot be undone.",
+    button: "Accept",
+    action: () => api.accept(name, sensor.name),
+  });
 }
 
-function fillSensor(row, sensor) {
-  const [name, badge, reading, expected, allowed, gauge] = row.children;
-  const state = sensorStateOf(sensor, plant);
-  row.dataset.name = sensor.name;
-  row.dataset.level = state.level;
-  setText(name, sensor.name);
-  setBadge(badge, state);
-  figures(sensor).forEach((text, index) => setText([reading, expected, allowed][index], text));
-  const { difference, band } = pointOf(sensor);
-  gauge.dataset.empty = difference === null || band === null || plant.silent;
-  const offset = Math.max(-1, Math.min(1, difference / band / GAUGE_BANDS || 0));
-  gauge.firstElementChild.style.left = `${50 + 50 * offset}%`;
+function toggleMaintenance() {
+  const [name, sensor] = [plant.plant, chosenSensor().name];
+  if (plant.maintenance.includes(sensor)) {
+    act(api.setMaintenance(name, sensor, false), `${sensor} is still out of service`);
+    return;
+  }
+  ask({
+    title: `Take ${sensor} out of service`,
+    text:
+      "Its readings are ignored until you return it to service. An alarm that names no other sensor no longer " +
+      "keeps the plant red or pages anybody. The other sensors are checked without it, and so less well.",
+    button: "Take out of service",
+    action: () => api.setMaintenance(name, sensor, true),
+  });
 }
 
+byId("acknowledge").addEventListener("click", () => act(api.acknowledgeAlarm(plant.plant), "Not acknowledged"));
+byId("shelve").addEventListener("click", askToShelve);
+byId("unshelve").addEventListener("click", () => act(api.unshelve(plant.plant), "Still shelved"));
+byId("accept").addEventListener("click", askToAccept);
+byId("maintenance").addEventListener("click", toggleMaintenance);
+byId("observer-panel").addEventListener("toggle", redraw);
 byId("sensors").addEventListener("click", (event) => {
-  picked = event.target.closest(".sensor")?.dataset.name ?? picked;
-  showSensors();
+  const name = event.target.closest(".sensor")?.dataset.key;
+  if (name === undefined) return;
+  picked = name;
+  redraw();
+  location.replace(plantLink(plant.plant, name));
 });
-window.addEventListener("resize", () => plant && showSensors());

@@ -1,34 +1,27 @@
-// A plant's state in one plain sentence, and a second that says what it rests on.
+// A plant's state and an incident in plain sentences, and what they rest on.
 
-import { absent, blamed, conditionOf } from "./condition.js";
-import { clock, count, list, quantity } from "./format.js";
+import { absent, blamed, conditionOf, conditionsOf, driftedApart, inAlarm, unexplained } from "./condition.js";
+import { capitalised, clock, count, duration, list, quantity, tooHighOrLow, verb } from "./format.js";
 
 const RECENT_POINTS = 8;
-const EVIDENCE = {
-  proved: "Proved: honest sensors cannot read like this, if the model and its bounds are true.",
-  calibrated: "Calibrated: beyond the limits learnt from this plant's clean data.",
+export const EVIDENCE = {
+  proved: "Proved: sound sensors cannot read like this, if the model and its bounds are true.",
+  calibrated: "Calibrated evidence: the readings went beyond limits that were set for this plant's normal behaviour.",
 };
-
-const verb = (names, one, many) => (names.length === 1 ? one : many);
 
 function others(plant) {
   const amount = plant.sensors.filter((s) => s.state !== "isolated" && s.reading !== null).length;
   return amount > 1 ? `the other ${count(amount, "sensor")}` : "the model and the other sensors";
 }
 
-/** The error that the alarm holds for a sensor, like "0.15 m too high", or nothing if it has none. */
-function errorOf(plant, name) {
-  const error = plant.alarm.errors?.[name];
-  if (!Number.isFinite(error) || !error) return "";
-  const unit = plant.sensors.find((sensor) => sensor.name === name)?.unit;
-  return `${quantity(Math.abs(error), unit)} too ${error > 0 ? "high" : "low"}`;
-}
+const sensorOf = (plant, name) => plant.sensors.find((sensor) => sensor.name === name);
+const errorOf = (plant, name) => tooHighOrLow(plant.alarm.errors?.[name], sensorOf(plant, name)?.unit);
 
 /** One reading would make an erratic sensor swing between "above" and "below", so look at a few. */
-function oneLiar(plant, name, history) {
+function oneFailure(plant, name, recent) {
   const since = clock(plant.alarm.time);
-  const sensor = plant.sensors.find((candidate) => candidate.name === name);
-  const points = history.of(name).slice(-RECENT_POINTS);
+  const sensor = sensorOf(plant, name);
+  const points = recent.of(name).slice(-RECENT_POINTS);
   const excesses = points.filter((p) => p.band !== null && Math.abs(p.difference) > p.band);
   if (!excesses.length || !sensor || sensor.reading === null || plant.silent) {
     const error = errorOf(plant, name);
@@ -48,69 +41,99 @@ function oneLiar(plant, name, history) {
   return `${name} ${how} what ${others(plant)} imply, since ${since}.`;
 }
 
-function severalLiars(plant, since) {
-  const { isolated } = plant.alarm;
-  const sizes = isolated.filter((name) => errorOf(plant, name)).map((name) => `${name} ${errorOf(plant, name)}`);
-  return `${list(isolated)} disagree with ${others(plant)}, ${since}${sizes.length ? `: ${list(sizes)}` : ""}.`;
-}
-
-function attack(plant, history) {
+function openAlarm(plant, recent) {
   const { isolated, suspects, time } = plant.alarm;
   const since = `since ${clock(time)}`;
-  if (isolated.length === 1) return oneLiar(plant, isolated[0], history);
-  if (isolated.length) return severalLiars(plant, since);
-  if (suspects.length === plant.sensor_count) {
-    return `A sensor is lying, ${since}, and it is not yet clear which.`;
+  if (unexplained(plant)) {
+    return `The readings do not fit the model, ${since}: either several sensors are wrong, or the plant has changed.`;
   }
-  return `A sensor is lying, ${since}; ${list(suspects)} ${verb(suspects, "is", "are")} under suspicion.`;
+  if (isolated.length === 1) return oneFailure(plant, isolated[0], recent);
+  if (isolated.length) {
+    const sizes = isolated.filter((name) => errorOf(plant, name)).map((name) => `${name} ${errorOf(plant, name)}`);
+    return `${list(isolated)} disagree with ${others(plant)}, ${since}${sizes.length ? `: ${list(sizes)}` : ""}.`;
+  }
+  if (suspects.length === plant.sensor_count) return `A sensor is wrong, ${since}, and it is not yet clear which.`;
+  return `A sensor is wrong, ${since}; ${list(suspects)} ${verb(suspects, "is", "are")} under suspicion.`;
 }
 
-function normal(plant) {
-  const amount = plant.sensor_count - plant.maintenance.length;
-  const serving = plant.maintenance.length ? " in service" : "";
-  return `All ${count(amount, "sensor")}${serving} agree with each other and with the model.`;
+function drift(plant) {
+  const phrases = plant.drifting.map((name) => {
+    const { drift: error, unit, tolerance } = sensorOf(plant, name) ?? {};
+    const limit = tolerance ? ` (its tolerance is ${quantity(tolerance, unit)})` : "";
+    return error ? `${name} has drifted to ${tooHighOrLow(error, unit)}${limit}` : `${name} has drifted`;
+  });
+  return `${list(phrases)}.`;
 }
 
+const naming = (names, one, many) => `${list(names)} ${verb(names, one, many)}`;
+
+/** By the key of a condition. */
 const SENTENCES = {
-  attack,
-  unexplained: (plant) =>
-    `The readings do not fit the model, since ${clock(plant.alarm.time)}: either more than ` +
-    `${count(plant.max_attacked, "sensor")} ${plant.max_attacked === 1 ? "is" : "are"} lying, ` +
-    "or the plant has changed.",
+  failure: openAlarm,
+  unexplained: openAlarm,
+  clearing: openAlarm,
   mismatch: () => "This replica has another bank for the plant than the cluster runs, and refuses it.",
-  silent: (plant) =>
-    `No sample has come${plant.last_sample_time ? ` since ${clock(plant.last_sample_time)}` : ""}, ` +
-    "so nothing is being checked.",
-  blind: () => "Too few readings are coming to judge the sensors.",
-  doubtful: () => "The last window was beyond the learnt limits. If that goes on, an alarm follows.",
+  silent: ({ last_sample_time: heard }) =>
+    `No sample has come${heard ? ` since ${clock(heard)}` : ""}, so nothing is being checked.`,
+  blind: () => "The sensors cannot be judged: too few readings are coming, or all of them are frozen.",
+  doubtful: () => "The latest readings were beyond their usual limits. If that goes on, an alarm follows.",
+  unacknowledged: ({ unacknowledged: amount }) =>
+    `${capitalised(count(amount, "alarm"))} came and went, and nobody has acknowledged ${amount === 1 ? "it" : "them"}.`,
+  missing: (plant) => `${naming(absent(plant), "sends", "send")} no reading.`,
+  input: ({ dead_inputs: names }) =>
+    `The ${verb(names, "input", "inputs")} ${naming(names, "is", "are")} dead, so the sensors are checked less well.`,
+  clock: ({ clock_step: step }) =>
+    `The samples' clock stepped ${duration(Math.abs(step.seconds))} ${step.seconds > 0 ? "forward" : "back"} ` +
+    `at ${clock(step.time)}. Check the gateway's clock.`,
+  apart: (plant) => `${list(driftedApart(plant))} have drifted apart, and nothing tells which is right.`,
+  weak: ({ weak }) => `A fault of ${list(weak)} would now have to be over three times the usual size to be seen.`,
+  shelved: ({ shelf }) => `Alarms are shelved until ${clock(shelf.until)}, by ${shelf.by}: “${shelf.reason}”`,
   waiting: () => "Waiting for the plant's first sample.",
-  missing: (plant) => {
-    const names = absent(plant);
-    return `${list(names)} ${verb(names, "sends", "send")} no reading.`;
-  },
-  settling: () => "The observers are finding the plant's state, and a small lie could still pass.",
-  ok: normal,
+  settling: () => "The checks are still settling, and a small fault could pass.",
+  service: ({ maintenance }) => `${naming(maintenance, "is", "are")} out of service.`,
+  drift,
+  ok: (plant) => `All ${count(plant.sensor_count, "sensor")} agree with each other and with the model.`,
 };
 
-export function sentence(plant, history) {
-  return SENTENCES[conditionOf(plant).key](plant, history);
+export function sentence(plant, recent) {
+  return SENTENCES[conditionOf(plant).key](plant, recent);
+}
+
+/** All else that holds, besides the plant's condition: each as a condition with its `text`. */
+export function remarks(plant, recent) {
+  const said = ["failure", "unexplained", "clearing", "ok"];
+  const rest = conditionsOf(plant).slice(1).filter(({ key }) => !said.includes(key));
+  return rest.map((condition) => ({ ...condition, text: SENTENCES[condition.key](plant, recent) }));
 }
 
 function outlook({ alarm, missing, maintenance }) {
   const unheard = blamed(alarm).filter((name) => missing.includes(name) || maintenance.includes(name));
   if (!unheard.length) return "The readings agree again; the alarm clears after two clean windows.";
-  return `The rest agree. The alarm stays open until ${list(unheard)} ${verb(unheard, "is", "are")} heard again.`;
+  return `The rest agree. The alarm stays open until ${naming(unheard, "is", "are")} heard again.`;
 }
 
-export function grounds(plant) {
-  const { alarm, maintenance, last_sample_time: heard } = plant;
+export function grounds(plant, recent) {
+  const { alarm, last_sample_time: heard } = plant;
+  const { key } = conditionOf(plant);
+  const judging = plant.status === "ok" && !plant.silent && !plant.blind && !plant.bank_mismatch;
   const notes = [
+    alarm && !inAlarm(plant) && key !== "clearing" && openAlarm(plant, recent),
     alarm && EVIDENCE[alarm.evidence],
-    alarm && plant.status === "ok" && !plant.silent && outlook(plant),
+    alarm && judging && outlook(plant),
     alarm?.acknowledged_by && `Acknowledged by ${alarm.acknowledged_by} at ${clock(alarm.acknowledged_at)}.`,
-    alarm && plant.silent && SENTENCES.silent(plant),
-    maintenance.length && `Out of service: ${list(maintenance)}.`,
-    !alarm && !plant.silent && heard && `Last sample at ${clock(heard)}.`,
+    !alarm && judging && key === "unacknowledged" && "No alarm is open now.",
+    !alarm && !plant.silent && heard && `The last sample came at ${clock(heard)}.`,
   ];
   return notes.filter(Boolean).join(" ");
+}
+
+/** What an incident was, from its alarm's own figures. */
+export function incidentSentence({ isolated, suspects, errors, units }) {
+  const phrases = isolated.map((name) => {
+    const error = tooHighOrLow(errors[name], units[name]);
+    return error ? `${name} read ${error}` : `${name} disagreed with the other sensors`;
+  });
+  if (phrases.length) return `${list(phrases)}.`;
+  if (suspects.length) return `The readings disagreed, with ${list(suspects)} under suspicion.`;
+  return "The readings did not fit the model, and no sensor could be named.";
 }
