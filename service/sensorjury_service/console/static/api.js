@@ -65,6 +65,7 @@ export const getPlant = (plant) => getStatus(plantPath(plant));
 
 export const acknowledge = (id) => signed("POST", `${incidentPath(id)}/acknowledge`);
 export const acknowledgeAlarm = (plant) => signed("POST", `${plantPath(plant)}/acknowledge`);
+export const acknowledgeAll = (plant, through) => signed("POST", `${plantPath(plant)}/incidents/acknowledge`, { through });
 export const addNote = (id, text) => signed("POST", `${incidentPath(id)}/notes`, { text });
 export const shelve = (plant, seconds, reason) => signed("PUT", `${plantPath(plant)}/shelf`, { seconds, reason });
 export const unshelve = (plant) => signed("DELETE", `${plantPath(plant)}/shelf`);

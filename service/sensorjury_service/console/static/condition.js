@@ -13,6 +13,9 @@ const UNACKNOWLEDGED = { label: "Unacknowledged", level: "unseen" };
 export const absent = (plant) => plant.missing.filter((name) => !plant.maintenance.includes(name));
 export const blamed = (alarm) => (alarm.isolated.length ? alarm.isolated : alarm.suspects);
 export const inAlarm = (plant) => Boolean(plant.alarm) && ["unacknowledged", "acknowledged"].includes(plant.alarm_state);
+/** A second fault can come and go, with no incident of its own, while the first sensor is out of service. */
+export const secondFaultUnseen = (plant) => Boolean(plant.alarm) && plant.alarm_state === "cleared_unacknowledged";
+export const awaitsAcknowledgement = (plant) => plant.alarm_state === "unacknowledged" || secondFaultUnseen(plant);
 export const unexplained = (plant) => plant.status === "unexplained" || !blamed(plant.alarm).length;
 const flagged = (plant) => plant.status === "attack" || plant.status === "unexplained";
 
@@ -27,7 +30,7 @@ const CONDITIONS = [
   { key: "silent", ...warning("Silent"), holds: (plant) => plant.silent },
   { key: "blind", ...warning("Blind"), holds: (plant) => plant.blind || plant.status === "blind" },
   { key: "doubtful", ...warning("Doubtful"), holds: (plant) => !plant.alarm && flagged(plant) },
-  { key: "unacknowledged", ...UNACKNOWLEDGED, holds: (plant) => plant.unacknowledged },
+  { key: "unacknowledged", ...UNACKNOWLEDGED, holds: (plant) => plant.unacknowledged || secondFaultUnseen(plant) },
   { key: "missing", ...warning("Degraded"), holds: (plant) => plant.last_sample_time && absent(plant).length },
   { key: "input", ...warning("Dead input"), holds: (plant) => plant.dead_inputs.length },
   { key: "clock", ...warning("Clock step"), holds: (plant) => plant.clock_step },
@@ -47,7 +50,7 @@ export const conditionsOf = (plant) => CONDITIONS.filter((condition) => conditio
 
 /** Lower is worse. What nobody has acknowledged comes before all else, open alarms first. */
 export function rankOf(plant) {
-  const unseen = plant.alarm_state === "unacknowledged" ? 2 : Math.min(plant.unacknowledged, 1);
+  const unseen = plant.alarm_state === "unacknowledged" ? 2 : Number(plant.unacknowledged > 0 || secondFaultUnseen(plant));
   return CONDITIONS.indexOf(conditionOf(plant)) - unseen * CONDITIONS.length;
 }
 
@@ -66,11 +69,13 @@ export function sensorStateOf({ name, state, drift, tolerance }, plant) {
 }
 
 /** `plant` is its summary, if the service still has that plant. */
-export function incidentStateOf({ state, acknowledged_by: acknowledged }, plant) {
+export function incidentStateOf({ state, awaits_acknowledgement: awaits }, plant) {
   if (state === "cleared") {
-    return acknowledged ? { label: "Cleared", level: "normal" } : { ...UNACKNOWLEDGED, label: "Cleared, unacknowledged" };
+    return awaits ? { ...UNACKNOWLEDGED, label: "Cleared, unacknowledged" } : { label: "Cleared", level: "normal" };
   }
-  if (plant?.alarm_state === "shelved") return { label: "Open, shelved", level: "shelved" };
-  if (plant?.alarm_state === "out_of_service") return { ...FUNCTION_CHECK, label: "Open, out of service" };
-  return { label: acknowledged ? "Open, acknowledged" : "Open, unacknowledged", level: "alarm" };
+  if (!plant) return idle("No longer watched");
+  if (secondFaultUnseen(plant)) return { ...UNACKNOWLEDGED, label: "Open, unacknowledged" };
+  if (plant.alarm_state === "shelved") return { label: "Open, shelved", level: "shelved" };
+  if (plant.alarm_state === "out_of_service") return { ...FUNCTION_CHECK, label: "Open, out of service" };
+  return { label: plant.alarm_state === "acknowledged" ? "Open, acknowledged" : "Open, unacknowledged", level: "alarm" };
 }

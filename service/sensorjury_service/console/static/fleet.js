@@ -23,7 +23,7 @@ function remark(plant) {
   const named = (names, what) => names.length && `${list(names)} ${what}`;
   const failed = plant.alarm?.isolated.filter((name) => !plant.maintenance.includes(name)) ?? [];
   const remarks = [
-    inAlarm(plant) && plant.alarm.acknowledged_by && "Acknowledged",
+    plant.alarm_state === "acknowledged" && "Acknowledged",
     named(failed, "failed") || (inAlarm(plant) && "No sensor named"),
     plant.unacknowledged && `${plant.unacknowledged} cleared, to acknowledge`,
     plant.shelf && conditionOf(plant).key !== "shelved" && "Shelved",

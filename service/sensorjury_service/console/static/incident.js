@@ -2,7 +2,7 @@
 
 import { act, attempt } from "./actions.js";
 import * as api from "./api.js";
-import { blamed, incidentStateOf } from "./condition.js";
+import { awaitsAcknowledgement, blamed, incidentStateOf } from "./condition.js";
 import { byId, setBadge, setFacts, setLink, setOptions, setRows, setText } from "./dom.js";
 import { clock, duration, secondsOf } from "./format.js";
 import { plantLink } from "./links.js";
@@ -52,7 +52,9 @@ export function showIncident({ fleet, route }) {
 function showVerdict(plant, diagnosis) {
   const { raised_at: raised, cleared_at: cleared, acknowledged_by: by, acknowledged_at: at } = incident;
   const state = incidentStateOf(incident, plant);
-  Object.assign(byId("incident-verdict").dataset, { level: state.level, acknowledged: Boolean(by) });
+  // An open alarm asks again after a shelf or a second fault, though it was acknowledged before.
+  const awaits = cleared ? incident.awaits_acknowledgement : Boolean(plant) && awaitsAcknowledgement(plant);
+  Object.assign(byId("incident-verdict").dataset, { level: state.level, acknowledged: !awaits });
   setLink(byId("incident-plant"), plantLink(incident.plant, incident.isolated[0]), incident.plant);
   setBadge(byId("incident-state"), state);
   const texts = diagnosis.value?.faults.map((fault) => fault.text) ?? [];
@@ -60,12 +62,12 @@ function showVerdict(plant, diagnosis) {
   setText(byId("diagnosis-problem"), diagnosis.error ? `The kind of error is not known: ${diagnosis.error.message}` : "");
   setText(byId("evidence"), EVIDENCE[incident.evidence] ?? "");
   setFacts(byId("incident-facts"), [
-    ["Raised", clock(raised)],
+    [incident.truncated ? "Earliest record" : "Raised", clock(raised)],
     ["Cleared", cleared ? clock(cleared) : "not yet"],
     ["Lasted", cleared && duration(secondsOf(cleared) - secondsOf(raised))],
-    ["Acknowledged", by ? `${clock(at)} by ${by}` : "not yet"],
+    ["Acknowledged", by ? `${clock(at)} by ${by}` : awaits ? "not yet" : "no"],
   ]);
-  byId("acknowledge-incident").hidden = Boolean(by);
+  byId("acknowledge-incident").hidden = !awaits;
 }
 
 /** The span worth showing. While the incident is open it has no end, and the trend follows live. */
@@ -99,12 +101,17 @@ async function addNote(event) {
   if (incident.id === id) byId("note").value = "";
 }
 
+function acknowledge() {
+  const again = incident.state === "open" && incident.acknowledged_by;
+  act(again ? api.acknowledgeAlarm(incident.plant) : api.acknowledge(incident.id), "Not acknowledged");
+}
+
 function saveReport() {
   const { id, plant } = incident;
   attempt(api.download(`${api.incidentPath(id)}/report`, `${plant}-incident-${id}.html`), "The report was not saved");
 }
 
-byId("acknowledge-incident").addEventListener("click", () => act(api.acknowledge(incident.id), "Not acknowledged"));
+byId("acknowledge-incident").addEventListener("click", acknowledge);
 byId("save-report").addEventListener("click", saveReport);
 byId("note-form").addEventListener("submit", addNote);
 byId("note").addEventListener("input", (event) => drafts.set(incident.id, event.target.value));

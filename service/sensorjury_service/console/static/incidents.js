@@ -88,7 +88,7 @@ export function showIncidents({ fleet, route }) {
   byId("older").hidden = !value?.more;
   setLink(byId("newest"), incidentsLink(filters));
   setLink(byId("older"), incidentsLink({ ...filters, before: incidents.at(-1)?.id }));
-  waiting = incidents.filter((incident) => incident.state === "cleared" && !incident.acknowledged_by);
+  waiting = incidents.filter((incident) => incident.state === "cleared" && incident.awaits_acknowledgement);
   byId("acknowledge-listed").hidden = waiting.length < 2;
   setText(byId("acknowledge-listed"), `Acknowledge ${waiting.length} cleared…`);
 }

@@ -17,10 +17,10 @@ const ENTRIES = {
   "alarm changed": (event) => ["Alarm changed", finding(event)],
   "alarm acknowledged": (event) => ["Acknowledged", by(event)],
   "alarm cleared": (event) => ["Alarm cleared", by(event) || "the sensors agree again"],
-  "incident acknowledged": (event) => ["Acknowledged", by(event)],
+  "incident acknowledged": (event) => [event.incident === null ? "All acknowledged" : "Acknowledged", by(event)],
   "incident noted": (event) => ["Note", by(event)],
   "shelf started": (event) => ["Shelved", `until ${clock(event.until)} ${by(event)}: “${event.reason}”`],
-  "shelf ended": (event) => ["Unshelved", by(event) || "its time ran out"],
+  "shelf ended": (event) => ["Unshelved", by(event) || (event.cause === "new_fault" ? "because of a new fault" : "its time ran out")],
   accept: (event, unit) => [
     "Accepted as replaced",
     `${event.sensor} ${by(event)}${Number.isFinite(event.offset) ? `, with an offset of ${signed(event.offset, unit)}` : ""}`,

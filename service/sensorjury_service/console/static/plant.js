@@ -2,9 +2,9 @@
 
 import { act, ask } from "./actions.js";
 import * as api from "./api.js";
-import { blamed, conditionOf, inAlarm, incidentStateOf } from "./condition.js";
+import { awaitsAcknowledgement, blamed, conditionOf, inAlarm, incidentStateOf } from "./condition.js";
 import { byId, setBadge, setLink, setRows, setText } from "./dom.js";
-import { clock, tooHighOrLow } from "./format.js";
+import { clock, count, tooHighOrLow } from "./format.js";
 import { incidentLink, incidentsLink, plantLink } from "./links.js";
 import { showEvents } from "./log.js";
 import { showObservers } from "./observers.js";
@@ -25,6 +25,7 @@ let linked = null; // the sensor that the address named
 let picked = null; // by a click or a link
 let followed = null; // the last sensor blamed, which is shown until one is picked
 let alarmTime = null;
+let latestIncident = null;
 
 export const interruptTrend = () => recent?.interrupt();
 
@@ -44,17 +45,18 @@ export function showPlant({ plant: latest, route }) {
   if (route.query.sensor !== linked) picked = linked = route.query.sensor;
 
   const incidents = showLatestIncidents();
-  const unseen = incidents.find((incident) => !incident.acknowledged_by);
+  const unseen = incidents.find((incident) => incident.awaits_acknowledgement);
+  latestIncident = incidents[0];
   followed = (plant.alarm && blamed(plant.alarm)[0]) ?? followed ?? unseen?.isolated[0];
-  showVerdict(incidents.find((incident) => incident.state === "open"));
+  showVerdict();
   showChosenSensor();
   showLog();
   showObservers(plant);
 }
 
-function showVerdict(openIncident) {
+function showVerdict() {
   const condition = conditionOf(plant);
-  const acknowledged = inAlarm(plant) && Boolean(plant.alarm.acknowledged_by);
+  const acknowledged = plant.alarm_state === "acknowledged";
   Object.assign(byId("verdict").dataset, { level: condition.level, acknowledged });
   setText(byId("name"), plant.plant);
   setBadge(byId("condition"), { ...condition, label: condition.label + (acknowledged ? ", acknowledged" : "") });
@@ -64,12 +66,13 @@ function showVerdict(openIncident) {
     setBadge(row.firstElementChild, remark);
     setText(row.lastElementChild, remark.text);
   });
-  byId("acknowledge").hidden = !plant.alarm || Boolean(plant.alarm.acknowledged_by);
+  byId("acknowledge").hidden = !awaitsAcknowledgement(plant);
+  byId("acknowledge-all").hidden = Boolean(plant.alarm) || plant.unacknowledged < 2 || !latestIncident;
   // An alarm that keeps coming and going is the usual one to shelve, so it need not be open.
   byId("shelve").hidden = Boolean(plant.shelf) || !(inAlarm(plant) || plant.unacknowledged);
   byId("unshelve").hidden = !plant.shelf;
-  byId("open-incident").hidden = !plant.alarm || !openIncident;
-  if (openIncident) setLink(byId("open-incident"), incidentLink(openIncident.id));
+  byId("open-incident").hidden = !plant.alarm || latestIncident?.state !== "open";
+  if (latestIncident) setLink(byId("open-incident"), incidentLink(latestIncident.id));
 }
 
 function chosenSensor() {
@@ -119,13 +122,23 @@ function noteOn(items, error) {
 function askToShelve() {
   const name = plant.plant;
   ask({
-    title: `Shelve the alarms of ${name}`,
+    title: `Shelve the alarm of ${name}`,
     text:
-      "While they are shelved, the plant is not shown in alarm and pages nobody, even if another sensor fails. " +
-      "It is still checked and recorded. When the time is up, an alarm that is open returns by itself.",
+      "While it is shelved, this alarm does not keep the plant red or page anybody, however often it comes and goes. " +
+      "It returns by itself when the time is up, or as soon as another sensor fails.",
     button: "Shelve",
     fields: { seconds: 3600, reason: "" },
     action: ({ seconds, reason }) => api.shelve(name, Number(seconds), reason.trim()),
+  });
+}
+
+function askToAcknowledgeAll() {
+  const [name, { id }] = [plant.plant, latestIncident];
+  ask({
+    title: `Acknowledge ${count(plant.unacknowledged, "cleared alarm")} of ${name}`,
+    text: "This records that you have seen them all. They stay in the list of incidents.",
+    button: "Acknowledge",
+    action: () => api.acknowledgeAll(name, id),
   });
 }
 
@@ -161,6 +174,7 @@ function toggleMaintenance() {
 }
 
 byId("acknowledge").addEventListener("click", () => act(api.acknowledgeAlarm(plant.plant), "Not acknowledged"));
+byId("acknowledge-all").addEventListener("click", askToAcknowledgeAll);
 byId("shelve").addEventListener("click", askToShelve);
 byId("unshelve").addEventListener("click", () => act(api.unshelve(plant.plant), "Still shelved"));
 byId("accept").addEventListener("click", askToAccept);

@@ -42,8 +42,13 @@ function oneFailure(plant, name, recent) {
 }
 
 function openAlarm(plant, recent) {
-  const { isolated, suspects, time } = plant.alarm;
+  const { suspects, time } = plant.alarm;
   const since = `since ${clock(time)}`;
+  // An alarm that is live again is about the sensors still in service, and not the one that was taken out.
+  const isolated = plant.alarm.isolated.filter((name) => !inAlarm(plant) || !plant.maintenance.includes(name));
+  if (!isolated.length && plant.alarm.isolated.length) {
+    return `The sensors in service disagree too, besides ${list(plant.alarm.isolated)}, and none can be named yet.`;
+  }
   if (unexplained(plant)) {
     return `The readings do not fit the model, ${since}: either several sensors are wrong, or the plant has changed.`;
   }
@@ -78,7 +83,8 @@ const SENTENCES = {
   blind: () => "The sensors cannot be judged: too few readings are coming, or all of them are frozen.",
   doubtful: () => "The latest readings were beyond their usual limits. If that goes on, an alarm follows.",
   unacknowledged: ({ unacknowledged: amount }) =>
-    `${capitalised(count(amount, "alarm"))} came and went, and nobody has acknowledged ${amount === 1 ? "it" : "them"}.`,
+    `${amount ? capitalised(count(amount, "alarm")) : "A second fault"} came and went, ` +
+    `and nobody has acknowledged ${amount > 1 ? "them" : "it"}.`,
   missing: (plant) => `${naming(absent(plant), "sends", "send")} no reading.`,
   input: ({ dead_inputs: names }) =>
     `The ${verb(names, "input", "inputs")} ${naming(names, "is", "are")} dead, so the sensors are checked less well.`,
@@ -87,7 +93,9 @@ const SENTENCES = {
     `at ${clock(step.time)}. Check the gateway's clock.`,
   apart: (plant) => `${list(driftedApart(plant))} have drifted apart, and nothing tells which is right.`,
   weak: ({ weak }) => `A fault of ${list(weak)} would now have to be over three times the usual size to be seen.`,
-  shelved: ({ shelf }) => `Alarms are shelved until ${clock(shelf.until)}, by ${shelf.by}: “${shelf.reason}”`,
+  shelved: ({ shelf: { sensors, until, by, reason } }) =>
+    `Alarms ${sensors.length ? `about ${list(sensors)}` : "that name no sensor"} are shelved until ${clock(until)}, ` +
+    `by ${by}: “${reason}”`,
   waiting: () => "Waiting for the plant's first sample.",
   settling: () => "The checks are still settling, and a small fault could pass.",
   service: ({ maintenance }) => `${naming(maintenance, "is", "are")} out of service.`,
@@ -120,7 +128,8 @@ export function grounds(plant, recent) {
     alarm && !inAlarm(plant) && key !== "clearing" && openAlarm(plant, recent),
     alarm && EVIDENCE[alarm.evidence],
     alarm && judging && outlook(plant),
-    alarm?.acknowledged_by && `Acknowledged by ${alarm.acknowledged_by} at ${clock(alarm.acknowledged_at)}.`,
+    alarm?.acknowledged_by && plant.alarm_state !== "unacknowledged" &&
+      `Acknowledged by ${alarm.acknowledged_by} at ${clock(alarm.acknowledged_at)}.`,
     !alarm && judging && key === "unacknowledged" && "No alarm is open now.",
     !alarm && !plant.silent && heard && `The last sample came at ${clock(heard)}.`,
   ];
