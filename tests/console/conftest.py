@@ -1,6 +1,8 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.console.scene import PATIENT, TIME_ZONE, Plant
+from tests.service.harness import QuickServer
 from tests.support import program
 
 expect.set_options(timeout=60_000)
@@ -19,7 +21,8 @@ def browser():
 def page(browser):
     """A page that must raise no error, break no security policy, and ask only its own service."""
     problems, urls = [], []
-    with browser.new_context(viewport={"width": 1400, "height": 900}) as context:
+    screen = {"viewport": {"width": 1400, "height": 900}, "has_touch": True}
+    with browser.new_context(**screen, timezone_id=TIME_ZONE) as context:
         page = context.new_page()
         page.set_default_timeout(60_000)
         page.on("pageerror", lambda error: problems.append(error.message))
@@ -27,4 +30,18 @@ def page(browser):
         page.on("request", lambda request: urls.append(request.url))
         yield page
     assert problems == []
-    assert len({url.split("/")[2] for url in urls}) == 1
+    assert len({url.split("/")[2] for url in urls if not url.startswith("file:")}) == 1
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """Start a service, and return it with a simulated plant for each of its banks."""
+    servers = []
+
+    def start(*banks, **keys):
+        servers.append(QuickServer(tmp_path, *banks, **{"options": PATIENT, **keys}))
+        return servers[-1].start(), *(Plant(servers[-1], bank) for bank in banks)
+
+    yield start
+    for server in servers:
+        server.__exit__()

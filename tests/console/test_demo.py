@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect
 
 from sensorjury import Monitor
-from sensorjury_cli.demo import EXAMPLE
+from sensorjury_cli.demo import EXAMPLE, tank
 from sensorjury_cli.demo.interactive import ATTACK_PRESETS, WARM_UP_STEPS
 from sensorjury_design import Attack, simulate
 from tests.console.scene import button, states
@@ -37,8 +37,9 @@ def test_the_wait_for_the_compiler_is_explained_once():
     assert (done.stdout, done.stderr.count("Compiling")) == ("", 1)
 
 
-def test_the_demo_runs_the_published_example():
-    assert EXAMPLE.read_bytes() == (EXAMPLES / EXAMPLE.name).read_bytes()
+@pytest.mark.parametrize("example", [EXAMPLE, tank.EXAMPLE])
+def test_the_demo_runs_the_published_example(example):
+    assert example.read_bytes() == (EXAMPLES / example.name).read_bytes()
 
 
 @pytest.mark.parametrize("kind", ATTACK_PRESETS)
@@ -50,7 +51,7 @@ def test_each_attack_on_offer_is_pinned_on_its_sensor(sine_bank, kind):
         assert {name for event in events for name in event.isolated} == {sensor}
 
 
-def test_a_visitor_starts_and_stops_an_attack(page, tmp_path):
+def test_a_visitor_finds_an_incident_and_a_drift_and_starts_and_stops_a_fault(page, tmp_path):
     output, scratch = tmp_path / "output", tmp_path / "scratch"
     scratch.mkdir()
     environment = {**os.environ, "BROWSER": f"sh -c 'echo %s >{tmp_path}/opened'"}
@@ -66,11 +67,12 @@ def test_a_visitor_starts_and_stops_an_attack(page, tmp_path):
         url = wait_until(lambda: opened.exists() and opened.read_text().strip(), 240)
         assert url in output.read_text()
         page.goto(url)
-        expect(states(page)).to_have_text(["Trusted"] * 4)
+        expect(page.locator("#unacknowledged")).to_contain_text(re.compile("LT-102 read .* high"))
+        expect(states(page)).to_have_text(["Trusted", "Trusted", "Maintenance required", "Trusted"])
 
-        page.get_by_label("Sensor to attack").select_option("y2")
-        button(page, "Start attack").click()
-        expect(states(page)).to_have_text(["Trusted", "Isolated", "Trusted", "Trusted"])
+        page.get_by_label("Sensor to fail").select_option("y2")
+        button(page, "Start fault").click()
+        expect(states(page)).to_have_text(["Trusted", "Failure", "Trusted", "Trusted"])
         wait_until(lambda: "y2 isolated" in output.read_text())
         button(page, "Stop y2: a bias of +4").click()
         expect(page.locator("#running button")).to_have_count(0)

@@ -8,7 +8,7 @@ import click
     "--open",
     "interactive",
     is_flag=True,
-    help="Keep running, and open the console, where you start and stop the attacks.",
+    help="Keep running, and open the console, where you start and stop faults.",
 )
 @click.option(
     "--port",

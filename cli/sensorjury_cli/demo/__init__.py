@@ -9,6 +9,7 @@ from pathlib import Path
 from sensorjury import Bank, Model
 from sensorjury_cli.compiling import announce_compiling
 from sensorjury_cli.demo import interactive, scripted, terminal
+from sensorjury_cli.demo.tank import Tank
 from sensorjury_design import design
 from sensorjury_design.simulation import Simulation
 from sensorjury_service import Settings, running
@@ -21,19 +22,25 @@ def run(with_controls: bool, port: int) -> None:
     with suppress(KeyboardInterrupt, asyncio.CancelledError):
         bank = design(Model.load(EXAMPLE))
         terminal.print_introduction(bank)
-        asyncio.run(_serve(bank, with_controls, port))
+        asyncio.run(_serve(bank, Tank() if with_controls else None, port))
 
 
-async def _serve(bank: Bank, with_controls: bool, port: int) -> None:
+async def _serve(bank: Bank, tank: Tank | None, port: int) -> None:
+    """With a `tank`, a visitor drives the demo. Without, it runs by itself."""
     _cancel_on_sigterm()
     simulation = Simulation(bank.model)
-    routers = [interactive.controls(simulation)] if with_controls else []
+    routers = [interactive.controls(simulation)] if tank else []
+    banks = [bank, tank.bank] if tank else [bank]
     with tempfile.TemporaryDirectory(prefix="sensorjury-demo-") as folder:
-        path = Path(folder, "bank.json")
-        bank.save(path)
-        settings = Settings(banks=(path,), port=port, data_dir=Path(folder, "data"))
+        paths = tuple(Path(folder, f"{each.model.name}.json") for each in banks)
+        for each, path in zip(banks, paths, strict=True):
+            each.save(path)
+        settings = Settings(banks=paths, port=port, data_dir=Path(folder, "data"))
         async with running(settings, routers=routers) as url:
-            await (interactive.run if with_controls else scripted.run)(simulation, url)
+            if tank:
+                await interactive.run(simulation, tank, url)
+            else:
+                await scripted.run(simulation, url)
 
 
 def _cancel_on_sigterm() -> None:

@@ -1,10 +1,11 @@
-// The demo's attack controls: a strip under the console's header.
+// The demo's controls: a strip under the console's header.
 
 import { request } from "../console/api.js";
+import { plantLink } from "../console/links.js";
 
 const NOTE =
-  "This plant can name one liar at a time: let an alarm clear before you attack another sensor. " +
-  "A slow drift of y4 takes longest to find, since only y4 sees the second state well.";
+  "That plant can name one faulty sensor at a time, so let an alarm clear before you start another. " +
+  "The tank has two days of history, an alarm that nobody has acknowledged, and a drifting sensor.";
 
 function create(tag, properties, ...children) {
   const element = Object.assign(document.createElement(tag), properties);
@@ -12,11 +13,16 @@ function create(tag, properties, ...children) {
   return element;
 }
 
-const sensor = create("select", { ariaLabel: "Sensor to attack" });
-const kind = create("select", { ariaLabel: "Kind of attack" });
+const sensor = create("select", { ariaLabel: "Sensor to fail" });
+const kind = create("select", { ariaLabel: "Kind of fault" });
 const running = create("span", { id: "running" });
 const note = create("p", { className: "note" }, NOTE);
-const start = create("button", { onclick: () => change("PUT", `/${sensor.value}/${kind.value}`) }, "Start attack");
+const start = create("button", { onclick: startFault }, "Start fault");
+
+function startFault() {
+  location.hash = plantLink(state.plant);
+  change("PUT", `/${sensor.value}/${kind.value}`);
+}
 
 async function change(method, path) {
   try {
@@ -44,5 +50,5 @@ sensor.value = "y3";
 kind.value = "bias";
 showRunning(state);
 document.querySelector("header").after(
-  create("aside", { id: "demo" }, create("b", {}, "Demo: attack"), sensor, "with", kind, start, running, note),
+  create("aside", { id: "demo" }, create("b", {}, "Demo: give"), sensor, `of ${state.plant}`, kind, start, running, note),
 );

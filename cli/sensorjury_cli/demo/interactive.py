@@ -4,6 +4,7 @@ import asyncio
 import os
 import sys
 import threading
+import time
 import webbrowser
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,12 +14,13 @@ from fastapi import APIRouter, HTTPException
 from fastapi.responses import FileResponse, HTMLResponse
 
 from sensorjury_cli.demo import terminal
+from sensorjury_cli.demo.tank import Tank
 from sensorjury_design import Attack
 from sensorjury_design.simulation import Kind, Simulation
 from sensorjury_gateway.client import Client, Sender
 from sensorjury_service import console
 
-WARM_UP_STEPS = 200  # samples sent at once, so that the visitor finds the observers settled
+WARM_UP_STEPS = 700  # sent at once, so that the visitor finds the plant settled and its trend full
 FOLDER = Path(__file__).parent
 HEAD = (
     '<link rel="stylesheet" href="demo/controls.css">'
@@ -60,6 +62,7 @@ def controls(simulation: Simulation) -> APIRouter:
     @router.get("/demo/attacks")
     async def attacks() -> dict[str, Any]:
         return {
+            "plant": simulation.model.name,
             "sensors": simulation.model.sensor_names,
             "kinds": {kind: preset.label for kind, preset in ATTACK_PRESETS.items()},
             "running": [{"sensor": a.sensor, "kind": a.kind} for a in simulation.attacks],
@@ -83,29 +86,39 @@ def controls(simulation: Simulation) -> APIRouter:
     return router
 
 
-async def run(simulation: Simulation, url: str) -> None:
+async def run(simulation: Simulation, tank: Tank, url: str) -> None:
     """Stream in real time and print the alarms, until cancelled."""
-    client = Client(url)
-    async with client.sender(simulation.model.name) as sender, asyncio.TaskGroup() as tasks:
-        await _advance(simulation, sender, WARM_UP_STEPS)
+    client, model = Client(url), simulation.model
+    async with (
+        client.sender(model.name) as sender,
+        client.sender(tank.bank.model.name) as tank_sender,
+        asyncio.TaskGroup() as tasks,
+    ):
+        await tank.send_past(tank_sender)
+        start = time.time() - WARM_UP_STEPS * model.sample_time
+        await _advance(simulation, sender, WARM_UP_STEPS, start)
         await sender.flush()
         terminal.print_heading(f"The console is at {url}/")
-        click.echo("Start and stop attacks there. Alarms appear here too, and Ctrl-C ends it.\n")
+        click.echo("It opens on a tank whose alarm came and went some hours ago.")
+        click.echo(f"Make a sensor of {model.name} fail there, and its alarms appear here too.")
+        click.echo("Ctrl-C ends it.\n")
         _open_browser(url)
-        tasks.create_task(_print_alarms(client))
+        tasks.create_task(_print_alarms(client, model.name))
+        tasks.create_task(tank.keep_sending(tank_sender))
         while True:
-            await asyncio.gather(
-                _advance(simulation, sender, 1), asyncio.sleep(simulation.model.sample_time)
-            )
+            await asyncio.sleep(start + simulation.step * model.sample_time - time.time())
+            await _advance(simulation, sender, 1, start)
 
 
-async def _advance(simulation: Simulation, sender: Sender, steps: int) -> None:
+async def _advance(simulation: Simulation, sender: Sender, steps: int, start: float) -> None:
+    """`start` is the time of the simulation's first sample."""
+    first_time = start + simulation.step * simulation.model.sample_time
     samples = simulation.advance(steps)
-    await sender.send(samples.y, samples.u)
+    await sender.send(samples.y, samples.u, time=first_time)
 
 
-async def _print_alarms(client: Client) -> None:
-    async for event in client.events(type="alarm", after=0):
+async def _print_alarms(client: Client, plant: str) -> None:
+    async for event in client.events(plant=plant, type="alarm", after=0):
         terminal.print_event(event)
 
 
