@@ -100,8 +100,8 @@ def test_the_morning_after_an_alarm_and_a_crash(page, serve):
     assert incidents(server)[0]["acknowledged_by"] == "day shift (operator)"
 
     report = saved(page, "Save report")
-    assert report.suggested_filename == f"fitted-incident-{incident['id']}.html"
-    for words in ("LT-102", "The impulse line had frozen.", "day shift (operator)"):
+    assert report.suggested_filename == f"incident-{incident['id']}-fitted.html"
+    for words in ("LT-102", "03:15", "The impulse line had frozen.", "day shift (operator)"):
         assert words in report.path().read_text()
 
     page.get_by_role("link", name="Plants").click()

@@ -59,6 +59,17 @@ export const incidentsPath = (query) => `v1/incidents?${queryText(query)}`;
 export const incidentPath = (id) => `v1/incidents/${encodeURIComponent(id)}`;
 export const driftPath = (query) => `v1/drift?${queryText(query)}`;
 
+/** The report has the browser's times, or UTC if the service does not know the browser's time zone. */
+export async function downloadReport(id, fileName) {
+  const path = `${incidentPath(id)}/report`;
+  try {
+    await download(`${path}?${queryText({ timezone: Intl.DateTimeFormat().resolvedOptions().timeZone })}`, fileName);
+  } catch (error) {
+    if (error.status !== 422) throw error;
+    await download(path, fileName);
+  }
+}
+
 export const getFleet = () => getStatus("v1/plants");
 export const checkReady = () => getStatus("readyz");
 export const getPlant = (plant) => getStatus(plantPath(plant));

@@ -108,7 +108,7 @@ function acknowledge() {
 
 function saveReport() {
   const { id, plant } = incident;
-  attempt(api.download(`${api.incidentPath(id)}/report`, `${plant}-incident-${id}.html`), "The report was not saved");
+  attempt(api.downloadReport(id, `incident-${id}-${plant}.html`), "The report was not saved");
 }
 
 byId("acknowledge-incident").addEventListener("click", acknowledge);

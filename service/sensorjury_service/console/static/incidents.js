@@ -78,7 +78,9 @@ export function showIncidents({ fleet, route }) {
   const { value, error } = page.read(api.incidentsPath({ ...query(), before, limit: PAGE_ROWS }), version);
   const incidents = value?.incidents ?? [];
   const fill = (row, incident) => fillRow(row, incident, fleet.find((plant) => plant.plant === incident.plant));
-  setRows(byId("incidents"), "incident-row", incidents, fill, (incident) => incident.id);
+  // The service pages by id, which is not the order of time when plants send their samples late.
+  const byTime = [...incidents].sort((a, b) => secondsOf(b.raised_at) - secondsOf(a.raised_at));
+  setRows(byId("incidents"), "incident-row", byTime, fill, (incident) => incident.id);
   byId("incident-table").hidden = !incidents.length;
   setText(byId("incidents-problem"), error ? `The incidents cannot be listed: ${error.message}` : "");
   const none = byId("clear-filters").hidden ? "No incident is on record." : "No incident matches these filters.";

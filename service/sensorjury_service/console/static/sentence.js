@@ -80,7 +80,7 @@ const SENTENCES = {
   mismatch: () => "This replica has another bank for the plant than the cluster runs, and refuses it.",
   silent: ({ last_sample_time: heard }) =>
     `No sample has come${heard ? ` since ${clock(heard)}` : ""}, so nothing is being checked.`,
-  blind: () => "The sensors cannot be judged: too few readings are coming, or all of them are frozen.",
+  blind: () => "The sensors cannot be judged: readings or inputs are missing, or every reading is frozen.",
   doubtful: () => "The latest readings were beyond their usual limits. If that goes on, an alarm follows.",
   unacknowledged: ({ unacknowledged: amount }) =>
     `${amount ? capitalised(count(amount, "alarm")) : "A second fault"} came and went, ` +
