@@ -152,10 +152,10 @@ def _diagnose(sensor: Sensor, early: Series, late: Series, skipped: int, window:
 
 
 def _steps_of(incident: Incident) -> list[Step]:
-    fields, of_sensor = (msgspec.json.Decoder(kind).decode for kind in (Fields, _OfSensor))
+    fields, of_sensor = msgspec.json.Decoder(Fields).decode, msgspec.json.Decoder(_OfSensor).decode
     return [
         Step(event.type, fields(event.json), of_sensor(event.json).sensor)
-        for event in list(incident.events)
+        for event in incident.listed_events
     ]
 
 

@@ -23,8 +23,9 @@ def time_in(time: datetime, zone: tzinfo) -> str:
 
 
 def log_of(incident: Incident, units: Units, zone: tzinfo) -> Table:
-    rows, changes = [], 0
-    for stored in list(incident.events):
+    rows: list[tuple[str, str, str]] = []
+    changes = 0
+    for stored in incident.listed_events:
         event = json.loads(stored.json)
         is_change = event["type"] == "alarm" and event["state"] == "changed" and not event.get("by")
         changes += is_change

@@ -103,7 +103,7 @@ class HistorySource(Client):
             query = {"from": start, "to": stop, "full": "true", "points": points}
             page = await self._read(Page, f"{_path_of(layout.plant)}/history", query)
             columns = [each.reading for each in (*page.sensors.values(), *page.inputs.values())]
-            uneven = any(len(each) != len(page.time) for each in (page.seq, page.run, *columns))
+            uneven = {len(page.seq), len(page.run), *map(len, columns)} != {len(page.time)}
             if page.thinned or uneven:
                 raise NotTheServiceError
             yield page

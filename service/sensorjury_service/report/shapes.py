@@ -12,6 +12,7 @@ little unexplained, and the other kinds leave clearly more.
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sensorjury.arrays import Array
 
@@ -37,7 +38,7 @@ class _Rise(NamedTuple):
     before: float
     height: float
 
-    def at(self, rows: Array) -> Array:
+    def at(self, rows: NDArray[np.intp]) -> Array:
         return self.before + self.height * np.clip((rows + 1 - self.onset) / self.steps, 0, 1)
 
 
@@ -57,7 +58,7 @@ def shape_of(
 
     if expected is not None and (gain := _gain(values, expected[rows], faulty)):
         slope, left = gain
-        lead = best.squares - left @ left
+        lead = best.squares - float(left @ left)
         if lead > MARGIN * _variance(left, faulty, size):
             fits = _fits(left[faulty], size)
             return Shape("gain", float(values[faulty].mean()), slope) if fits else None
@@ -97,7 +98,7 @@ def _without_outliers(values: Array) -> Array:
     return np.where(wild, medians, values) if wild.mean() < 0.05 else values
 
 
-def _rises(rows: Array, values: Array) -> list[_Rise]:
+def _rises(rows: NDArray[np.intp], values: Array) -> list[_Rise]:
     """The best rise of each length from one step up. Running sums try every onset at once."""
     end, mean = int(rows[-1]) + 1, float(values.mean())
     centred, place = values - mean, rows + 1.0
@@ -120,7 +121,7 @@ def _rises(rows: Array, values: Array) -> list[_Rise]:
     return rises
 
 
-def _gain(values: Array, expected: Array, faulty: Array) -> tuple[float, Array] | None:
+def _gain(values: Array, expected: Array, faulty: NDArray[np.bool]) -> tuple[float, Array] | None:
     """The error's slope against the expected value, and what that leaves. None if the expected
     value moved so little that its own noise, which is in the error too, could give that slope."""
     level = expected[faulty] - expected[faulty].mean()
@@ -132,12 +133,12 @@ def _gain(values: Array, expected: Array, faulty: Array) -> tuple[float, Array] 
     return (slope, left) if abs(slope) * level.std() > 1 else None
 
 
-def _variance(left: Array, faulty: Array, size: float) -> float:
+def _variance(left: Array, faulty: NDArray[np.bool], size: float) -> float:
     """What one sample counts for. Errors that wander say less than as many independent ones."""
     block = max(int(np.count_nonzero(faulty)) // 8, 1)
     recent = left[-(min(len(left) // block, 16) * block) :]
     wander = block * np.mean(recent.reshape(-1, block).mean(axis=1) ** 2)
-    return float(max(1.0, np.mean(left[faulty] ** 2), wander, (size / 30) ** 2))
+    return max(1.0, float(np.mean(left[faulty] ** 2)), float(wander), (size / 30) ** 2)
 
 
 def _fits(left: Array, size: float) -> bool:
