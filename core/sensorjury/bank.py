@@ -3,7 +3,7 @@
 import hashlib
 import json
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -20,10 +20,15 @@ MAX_BYTES = 256 * 2**20
 
 
 class Bank(Section):
-    """Everything that a monitor needs. It has either the paper's `observers` or `groups`."""
+    """Everything that a monitor needs.
+
+    With the `method` of observers it has either the paper's `observers` or `groups`. The other
+    methods derive their bounds from the model, and any `observers` are only there to give π.
+    """
 
     format: int = 1  # follows from the other keys
     model: Model
+    method: Literal["observers", "parity", "set_membership"] = "observers"
     observers: tuple[Observer, ...] = ()
     groups: tuple[Observer, ...] = ()
     thresholds: Thresholds | None = None
@@ -80,11 +85,12 @@ class Bank(Section):
         return self.model.max_attacked or 0
 
     def _contents(self) -> dict[str, Any]:
-        return self.model_dump(mode="json", exclude_none=True)
+        usual = {"method"} if self.method == "observers" else set()
+        return self.model_dump(mode="json", exclude_none=True, exclude=usual)
 
     def _oldest_format(self) -> int:
         """The oldest format that has every key in use, so that older releases can read it."""
-        return 2 if self.adaptation else self.model.format
+        return 2 if self.adaptation or self.method != "observers" else self.model.format
 
     @model_validator(mode="after")
     def _take_oldest_format(self) -> Self:
@@ -96,7 +102,9 @@ class Bank(Section):
         """Compiled code trusts these shapes, so nothing malformed may get past here."""
         if not self.max_attacked:
             raise Misfit(["model", "max_attacked"], "is required in a bank")
-        if self.groups:
+        if self.method != "observers" and not self.members:
+            fits = True
+        elif self.groups:
             fits = groups_fit(self.model, self.groups) and not self.observers
         else:
             fits = papers_bank_fits(self.model, self.observers, self.thresholds)
@@ -119,12 +127,28 @@ def tests_of(bank: Bank) -> list[SensorTest]:
     model, calibration = bank.model, bank.calibration
     # Fitted bounds prove nothing, so a calibration replaces them. The observers then only give π.
     judging = model.bounds == "known" or not calibration
-    proved = ProvedTest(model, bank.members, None if bank.groups else bank.thresholds, judging)
-    if not calibration:
-        return [proved]
+    tests: list[SensorTest] = []
+    if bank.method != "observers":
+        tests.append(_derived_test(bank))
+    if bank.members:
+        thresholds = None if bank.groups else bank.thresholds
+        tests.append(ProvedTest(model, bank.members, thresholds, judging and not tests))
     if bank.adaptation and not judging:
-        return [proved, AdaptiveTest(model, bank.adaptation)]
-    return [proved, CalibratedTest(model, calibration)]
+        tests.append(AdaptiveTest(model, bank.adaptation))
+    elif calibration:
+        tests.append(CalibratedTest(model, calibration))
+    return tests
+
+
+def _derived_test(bank: Bank) -> SensorTest:
+    """The test of a method that needs nothing but the model."""
+    if bank.method == "parity":
+        from sensorjury.parity.test import ParityTest
+
+        return ParityTest(bank.model)
+    from sensorjury.set_membership.test import SetMembershipTest
+
+    return SetMembershipTest(bank.model)
 
 
 def _checksum(data: dict[str, Any]) -> str:

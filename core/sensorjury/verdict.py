@@ -1,6 +1,6 @@
 """What a monitor asks of a test, what a test answers, and how the answers of several combine.
 
-Sensors are given by their place in the model.
+Sensors are given by their place in the model. Among suspects, free disturbances follow them.
 """
 
 from abc import ABC, abstractmethod
@@ -43,6 +43,7 @@ class Verdict(NamedTuple):
     score: float | None = None
     weak: tuple[int, ...] = ()  # the sensors on which it sees far less than it did on clean data
     drift: dict[int, float] | None = None  # the open drift findings, each in its sensor's unit
+    outside: tuple[str, ...] = ()  # what has left its range, beyond which the model is not known
 
 
 class Expectation(NamedTuple):
@@ -111,6 +112,11 @@ class SensorTest(ABC):
     def condition(self) -> Condition | None:
         return None
 
+    def residuals(self) -> Array | None:
+        """For each of its `Hypotheses` and each sensor, the mean residual in the window just
+        closed, in noise bounds, or NaN where there was none."""
+        return None
+
     def distrust(self, sensors: Iterable[int]) -> None:
         """Keep these sensors out of the expected values, as well as those that it isolates."""
         return
@@ -138,6 +144,7 @@ def combine(first: Verdict, second: Verdict) -> Verdict:
         second.score if first.score is None else first.score,
         first.weak or second.weak,
         first.drift or second.drift,
+        first.outside or second.outside,
     )
 
 
