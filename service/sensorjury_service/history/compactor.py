@@ -23,7 +23,9 @@ from sensorjury_service.history.rows import Rows, joined
 from sensorjury_service.history.summaries import summarised
 from sensorjury_service.store import Block, Query, Store, StoreError
 
-SEALED_BYTES = 2**20  # before compression. Larger means fewer blocks, and more to decode for a row.
+# The size of a sealed block before compression. Larger means fewer blocks, and more to decode for
+# one row. It grows with the channels, since each column of a block has a fixed cost in time.
+SEALED_BYTES_FOR_A_CHANNEL, SEALED_BYTES = 2**16, (2**20, 2**22)
 OPEN_BLOCKS = 8  # of a level, which may wait to be merged
 RETRY_SECONDS = 1.0
 log = logging.getLogger(__name__)
@@ -93,6 +95,9 @@ class _Pass:
     async def merge(self, level: int) -> None:
         """Seal all that is enough for a block, and merge the rest if it is in many parts."""
         longest = self._recorder.retention.at(level) // BLOCKS_IN_RETENTION
+        least, most = SEALED_BYTES
+        channels = len(self._recorder.layout.channels)
+        enough = min(max(channels * SEALED_BYTES_FOR_A_CHANNEL, least), most)
         group: list[Key] = []
         size = 0
         for key in self._at(level, Stage.PIECE, Stage.OPEN):
@@ -101,7 +106,7 @@ class _Pass:
                 group, size = [], 0
             group.append(key)
             size += key.size
-            if size >= SEALED_BYTES or key.stop - group[0].start >= longest:
+            if size >= enough or key.stop - group[0].start >= longest:
                 await self._rewrite(group, level, Stage.SEALED)
                 group, size = [], 0
         if len(group) > OPEN_BLOCKS:

@@ -91,10 +91,10 @@ class Recorder:
         return cls(decode_head(head), model, retention)
 
     def set_model(self, model: Model) -> None:
-        self._layout = Layout.of(model)
-        self._tick = self._layout.tick
+        self.layout = Layout.of(model)
+        self._tick = self.layout.tick
         self.margin = max(MARGIN_SAMPLES, MARGIN_WINDOWS * model.window) * self._tick
-        if self.head.tail and self.head.tail.layout != self._layout:
+        if self.head.tail and self.head.tail.layout != self.layout:
             self._close_tail()
 
     def add(self, fed: FedSamples) -> None:
@@ -182,7 +182,7 @@ class Recorder:
                 self._append(batch.part(half, batch.count))
                 return
         if head.tail is None:
-            head.tail = Piece(self._layout, head.position, [])
+            head.tail = Piece(self.layout, head.position, [])
         head.tail.batches.append(batch)
         head.position += batch.count * self._tick
         self._tail_bytes += size
