@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from sensorjury_cli.duration_option import seconds_in
+from sensorjury_cli.duration_option import Duration
 
 FILE = click.Path(dir_okay=False, exists=True, path_type=Path)
 
@@ -57,15 +57,13 @@ def option(flag: str, *name: str, **keys: Any) -> Callable[[Any], Any]:
 @option(
     "--keep-history",
     default="14d",
-    type=seconds_in,
-    metavar="DURATION",
+    type=Duration(),
     help="How much of each plant's samples to keep at full rate. 0 records no history.",
 )
 @option(
     "--keep-summaries",
     default="400d",
-    type=seconds_in,
-    metavar="DURATION",
+    type=Duration(),
     help="How much to keep as each window's least, mean and greatest.",
 )
 @option(
