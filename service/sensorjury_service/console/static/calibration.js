@@ -26,7 +26,7 @@ function stateOf({ sensor, drift, share, drifting }, plant) {
   if (drifting) return MAINTENANCE_REQUIRED;
   if (!plant || plant.silent || plant.blind || plant.missing.includes(sensor)) return idle("No data");
   if (drift === null) return idle("Not known");
-  if (plant.suspects?.includes(sensor) && !plant.alarm) return warning("Suspect");
+  if (plant.suspects.includes(sensor) && !plant.alarm) return warning("Suspect");
   if (plant.weak.includes(sensor)) return warning("Weak check");
   return { label: share === null ? "No drift found" : "Within tolerance", level: "normal" };
 }

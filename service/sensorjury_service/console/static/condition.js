@@ -20,7 +20,7 @@ export const unexplained = (plant) => plant.status === "unexplained" || !blamed(
 const flagged = (plant) => plant.status === "attack" || plant.status === "unexplained";
 
 /** The sensors that disagree while no alarm is open, because they have drifted apart. */
-export const driftedApart = (plant) => (plant.alarm || plant.status !== "ok" ? [] : (plant.suspects ?? []));
+export const driftedApart = (plant) => (plant.alarm || plant.status !== "ok" ? [] : plant.suspects);
 
 /** Worst first. A plant is in the first condition that holds. */
 const CONDITIONS = [
@@ -58,7 +58,9 @@ export function rankOf(plant) {
 export function sensorStateOf({ name, state, drift, tolerance }, plant) {
   if (plant.maintenance.includes(name)) return FUNCTION_CHECK;
   if (state === "isolated") return FAILURE;
-  if (state === "suspect") return warning("Suspect");
+  // An alarm that waits for a sensor out of service keeps its old suspects, though they agree now.
+  const outdated = plant.alarm_state === "out_of_service" && plant.status === "ok" && !plant.suspects.includes(name);
+  if (state === "suspect" && !outdated) return warning("Suspect");
   if (plant.silent || !plant.last_sample_time) return idle("No data");
   if (state === "missing") return warning("No reading");
   const judged = !plant.blind && (plant.status === "ok" || (plant.status === "attack" && plant.alarm));

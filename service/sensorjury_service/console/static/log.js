@@ -17,7 +17,7 @@ const ENTRIES = {
   "alarm changed": (event) => ["Alarm changed", finding(event)],
   "alarm acknowledged": (event) => ["Acknowledged", by(event)],
   "alarm cleared": (event) => ["Alarm cleared", by(event) || "the sensors agree again"],
-  "incident acknowledged": (event) => [event.incident === null ? "All acknowledged" : "Acknowledged", by(event)],
+  "incident acknowledged": (event) => ["Acknowledged", `${by(event)}${event.incident === null ? "" : ", after it had cleared"}`],
   "incident noted": (event) => ["Note", by(event)],
   "shelf started": (event) => ["Shelved", `until ${clock(event.until)} ${by(event)}: “${event.reason}”`],
   "shelf ended": (event) => ["Unshelved", by(event) || (event.cause === "new_fault" ? "because of a new fault" : "its time ran out")],

@@ -6,14 +6,17 @@ import { count, number, quantity, signed } from "./format.js";
 import { pointOf } from "./recent.js";
 
 const MAX_TABLE_ROWS = 10;
-const NARROWEST_TABLE_PX = 720; // beside the names
+const NARROWEST_TABLE_PX = 640; // beside the names
 const DRIFT_COLUMNS_PX = 170;
-const LETTER_PX = 9;
-const MAX_LETTERS = 24; // of a name, on one line
+const LETTER_PX = 10;
+const MAX_LETTERS = 30; // of a name, on one line
 const GAUGE_BANDS = 3; // as in plant.css
 
+/** While the plant is blind its bands grow without limit, and its expected values mean nothing. */
+const asKnown = (sensor, plant) => (plant.status === "blind" ? { ...sensor, expected: null, band: null } : sensor);
+
 function figuresOf({ name, unit, reading, expected, band, drift, tolerance, sensitivity }, recent) {
-  const scale = recent.narrowestBand(name) ?? band ?? 0;
+  const scale = band === null ? 0 : (recent.narrowestBand(name) ?? band);
   return {
     reading: quantity(reading, unit, scale),
     expected: quantity(expected, unit, scale),
@@ -64,14 +67,14 @@ export function showSensors(plant, chosen, recent) {
   const limit = `up to ${count(plant.max_attacked, "faulty sensor")} at a time can be named`;
   setText(byId("sensor-note"), plant.adapts ? "choose one to see its trend" : limit);
   const fill = (row, sensor) => {
-    fillSensor(row, sensor, plant, recent);
+    fillSensor(row, asKnown(sensor, plant), plant, recent);
     row.setAttribute("aria-pressed", sensor === chosen);
   };
   setRows(byId("sensors"), "sensor-row", plant.sensors, fill, (sensor) => sensor.name);
   byId("input-area").hidden = !plant.inputs.length;
   setRows(byId("inputs"), "input-row", plant.inputs, fillInput);
 
-  const figures = figuresOf(chosen, recent);
+  const figures = figuresOf(asKnown(chosen, plant), recent);
   const weak = plant.weak.includes(chosen.name) ? " (weak)" : "";
   setText(byId("trend-name"), chosen.name);
   setBadge(byId("trend-state"), sensorStateOf(chosen, plant));

@@ -18,6 +18,7 @@ function fillRow(row, incident) {
   setText(row.querySelector("span"), incidentSentence(incident));
   setText(row.querySelector(".note"), `${period(raised, cleared)} (${duration(secondsOf(cleared) - secondsOf(raised))})`);
   setLink(row.querySelector("a"), incidentLink(id));
+  row.querySelector("button").ariaLabel = `Acknowledge the cleared alarm of ${plant}, ${period(raised, cleared)}`;
   row.querySelector("button").onclick = () => act(api.acknowledge(id), "Not acknowledged");
 }
 

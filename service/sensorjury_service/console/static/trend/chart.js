@@ -46,7 +46,7 @@ const KINDS = {
     lines: () => ({ greatest: edge(), least: edge(), reading: line("ink"), expected: line("expected", { width: 1.75, dash: [5, 3] }) }),
   },
   difference: { height: 105, lines: () => ({ difference: line("ink") }) },
-  input: { height: 70, lines: () => ({ inputGreatest: edge(), inputLeast: edge(), input: line("muted") }) },
+  input: { height: 85, lines: () => ({ inputGreatest: edge(), inputLeast: edge(), input: line("muted") }) },
 };
 
 export class Chart {
@@ -83,7 +83,7 @@ export class Chart {
           size: () => (this.#drawn.timeAxis ? TIME_AXIS_PX : 0),
           values: (...given) => (this.#drawn.timeAxis ? timeTicks(...given) : []),
         },
-        { ...axis, size: 58, space: 24, values: (_, ticks) => ticks.map(tick) },
+        { ...axis, size: 58, space: kind === "values" ? 26 : 16, values: (_, ticks) => ticks.map(tick) },
       ],
       series: [{}, ...Object.values(lines)],
       bands: this.#columns.length > 1 ? [{ series: [1, 2], fill: colour("band") }] : [],

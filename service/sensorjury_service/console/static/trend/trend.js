@@ -3,7 +3,7 @@
 
 import { incidentsPath } from "../api.js";
 import { copyOf, setLink, setOptions, setRows, setText } from "../dom.js";
-import { clock, duration, number, period, quantity, secondsOf, signed } from "../format.js";
+import { clock, duration, list, number, period, quantity, secondsOf, signed } from "../format.js";
 import { incidentLink } from "../links.js";
 import { Resource, alarmVersion } from "../resource.js";
 import { Chart } from "./chart.js";
@@ -135,6 +135,7 @@ export class Trend {
     this.#showControls(history, range);
     this.#showMarks(marks);
     this.#part('[data-chart="input"]').hidden = !inputs.length;
+    setText(this.#part(".unit"), sensor.unit ? ` in ${sensor.unit}` : "");
     this.#part(".thinned").hidden = !history.thinned;
     this.#part(".tolerated").hidden = !sensor.tolerance;
 
@@ -181,8 +182,11 @@ export class Trend {
 
   #showMarks(marks) {
     this.#part(".marks").hidden = !marks.length;
-    const fill = (link, { incident: { id, raised_at: raised, cleared_at: cleared } }) =>
-      setLink(link, incidentLink(id), cleared ? period(raised, cleared) : `since ${clock(raised)}`);
+    const fill = (row, { strong, incident: { id, isolated, raised_at: raised, cleared_at: cleared } }) => {
+      const when = cleared ? period(raised, cleared) : `since ${clock(raised)}`;
+      row.dataset.strong = strong;
+      setLink(row.lastElementChild, incidentLink(id), `${list(isolated) || "No sensor named"}, ${when}`);
+    };
     setRows(this.#part(".links"), "mark-link", marks.slice(0, MAX_MARK_LINKS), fill, (mark) => mark.incident.id);
     this.#part(".links").dataset.more = marks.length > MAX_MARK_LINKS ? "and more" : "";
   }
@@ -192,7 +196,7 @@ export class Trend {
     if (!this.#columns) return;
     const { unit, band } = this.#subject.sensor;
     const at = (column) => this.#columns[column][row] ?? null;
-    const scale = band ?? at("reading") / 100;
+    const scale = Math.min(band ?? Infinity, Math.abs(at("reading")) / 10);
     const texts = {
       reading: quantity(at("reading"), unit, scale),
       expected: quantity(at("expected"), unit, scale),
