@@ -96,9 +96,11 @@ def plotted_once(page, condition):
 
 
 def coloured(page):
-    """How many visible elements have a background or a text colour that is not a grey."""
+    """How many visible elements have a background or a text colour that is not a grey.
+
+    A trend's keys do not count, since they also mark the alarms of the past."""
     return page.evaluate(
-        """() => [...document.querySelectorAll("body *")].filter((element) => {
+        """() => [...document.querySelectorAll("body :not(.key)")].filter((element) => {
           const { color, backgroundColor } = getComputedStyle(element);
           return element.checkVisibility() && [color, backgroundColor].some((text) => {
             const rgb = text.match(/[\\d.]+/g).slice(0, 3);
