@@ -25,6 +25,10 @@ COUNT = (types.int64,)
 
 _CORE = Path(__file__).parent
 _CORE_IMPORT = re.compile(r"^from sensorjury\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+# Kernels import these files, which hold none of their code, constants or layouts.
+_NEVER_COMPILED = re.compile(
+    r"(codepages|document|errors|events|hypotheses|model/(?!angles|matrices|nonlinearity|readings)\w+)\.py"
+)
 _INNER = {
     "error_model": "numpy",
     "_nrt": False,
@@ -100,7 +104,8 @@ def _compiled(function: Any, kernel: Any, arguments: tuple[Any, ...]) -> Any:
 
 @cache
 def _digest(path: Path) -> str:
-    """Of a file, and of every file of the core that it imports, directly or not."""
+    """Of a file, and of every file of the core that it imports, directly or not, and that can
+    change its machine code."""
     sources: dict[Path, str] = {}
     waiting = [path]
     while waiting:
@@ -112,4 +117,10 @@ def _digest(path: Path) -> str:
             place = _CORE.joinpath(*module.split("."))
             waiting += [place.with_suffix(".py"), place / "__init__.py"]
             waiting += [place / f"{name}.py" for name in re.findall(r"\w+", names)]
-    return hashlib.sha256("".join(sources.values()).encode()).hexdigest()[:12]
+    compiled = [text for path, text in sources.items() if not _is_never_compiled(path)]
+    return hashlib.sha256("".join(sorted(compiled)).encode()).hexdigest()[:12]
+
+
+def _is_never_compiled(path: Path) -> bool:
+    name = path.relative_to(_CORE).as_posix() if path.is_relative_to(_CORE) else ""
+    return bool(_NEVER_COMPILED.fullmatch(name))

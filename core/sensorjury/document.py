@@ -75,15 +75,22 @@ def check(
         return schema.model_validate(data)
     except ValidationError as failure:
         lines: list[str] = []
-        for entry in failure.errors():
-            cause = entry.get("ctx", {}).get("error")
-            place = [*entry["loc"], *getattr(cause, "place", ())]
+        for place, message in complaints(failure):
             where = ", ".join(filter(None, [source, _line(tree, place)]))
-            message = str(cause) if cause else _reword(entry["type"], entry["msg"], entry["input"])
             lines.append(": ".join(filter(None, [where, _spell(place), message])))
         if len(lines) > MAX_COMPLAINTS:
             lines[MAX_COMPLAINTS:] = [f"and {len(lines) - MAX_COMPLAINTS} more"]
         raise error("\n".join(lines)) from None
+
+
+def complaints(failure: ValidationError) -> list[tuple[Place, str]]:
+    """Each with its place in the data."""
+    found: list[tuple[Place, str]] = []
+    for entry in failure.errors():
+        cause = entry.get("ctx", {}).get("error")
+        message = str(cause) if cause else _reword(entry["type"], entry["msg"], entry["input"])
+        found.append(([*entry["loc"], *getattr(cause, "place", ())], message))
+    return found
 
 
 def load(schema: type[S], path: str | Path, error: type[InputError] = InputError) -> S:

@@ -55,6 +55,8 @@ def check_angles(model: Model) -> None:
     for sensor in model.sensors:
         if sensor.period and sensor.range:
             raise ModelError(f"{sensor.name}: a reading that wraps has no ends; remove its `range`")
+    if not model.has_exact_matrices or any(s.trusted or s.device for s in model.sensors):
+        return  # no observer follows such a plant, and the test that does checks its own angles
     plant = matrices_of(model)
     for scale, turn, angle in zip(*_by_family(angles_of(plant)), strict=True):
         members = np.flatnonzero(scale)

@@ -2,82 +2,62 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import yaml
 from numpy.typing import ArrayLike
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from sensorjury import document
-from sensorjury.document import Misfit, Place, Section
-from sensorjury.errors import ModelError
+from sensorjury.document import Misfit, Section
+from sensorjury.errors import InputError, ModelError
+from sensorjury.model import consistency, shorthand
 from sensorjury.model.nonlinearity import Nonlinearity
+from sensorjury.model.sections import (
+    InitialState,
+    Matrix,
+    Name,
+    Parameter,
+    Radii,
+    Sensor,
+    Signal,
+    Span,
+    Text,
+    Vector,
+)
+from sensorjury.model.written import written_in
 
 FORMAT = 2  # the newest that this release reads
-MAX_STATES = MAX_INPUTS = MAX_NONLINEARITIES = 200
+MAX_STATES = MAX_INPUTS = MAX_NONLINEARITIES = MAX_DISTURBANCES = 200
+MAX_PARAMETERS = 5000
 MAX_SENSORS = 2000
 MAX_WINDOW = 1_000_000
 
 
-def _printable(name: str) -> str:
-    if not name or len(name) > 200 or any(c < " " or "\ud800" <= c <= "\udfff" for c in name):
-        raise ValueError("a name is one line of 1 to 200 characters")
-    return name
-
-
-def _ordered(span: tuple[float, float]) -> tuple[float, float]:
-    if not span[0] < span[1]:
-        raise ValueError("should be [low, high], with low below high")
-    return span
-
-
-Name = Annotated[str, AfterValidator(str.strip), AfterValidator(_printable)]
-Span = Annotated[tuple[float, float], AfterValidator(_ordered)]
-Vector = tuple[float, ...]
-Matrix = tuple[Vector, ...]
-Radii = tuple[Annotated[float, Field(ge=0)], ...]
-
-
-class Input(Section):
-    name: Name
-    range: Span | None = None
-
-
-class Sensor(Section):
-    name: Name
-    C: Vector
-    noise: float
-    D: Vector | None = None
-    offset: float = 0.0
-    unit: str | None = None
-    range: Span | None = None
-    period: float | None = Field(None, gt=0)
-    tolerance: float | None = Field(None, gt=0)
-
-    @field_validator("noise")
-    @classmethod
-    def _positive(cls, noise: float) -> float:
-        if noise <= 0:
-            raise ValueError("must be positive; give the largest error of an honest reading")
-        return noise
-
-
-class InitialState(Section):
-    center: Vector
-    radius: Radii
-
-
 class Model(Section):
-    """x⁺ = A x + B u + offset + G f(H x) + ρ + w, read by y = C x + D u + offset + noise."""
+    """x⁺ = A x + B u + offset + G f(H x) + ρ + w, read by y = C x + D u + offset + noise.
+
+    `equations` may take the place of the first right side, and a sensor's `reads` of the second.
+    """
 
     format: int = Field(1, ge=1)  # follows from the other keys
     name: Name
     sample_time: float = Field(gt=0)
     time: Literal["discrete", "continuous"] = "discrete"
+    parameters: dict[Name, Parameter] | None = Field(None, max_length=MAX_PARAMETERS)
     states: tuple[Name, ...] = Field(max_length=MAX_STATES)
-    inputs: tuple[Input, ...] = Field((), max_length=MAX_INPUTS)
-    A: Matrix
+    state_ranges: tuple[Span | None, ...] = Field((), exclude=True)  # a file has them in `states`
+    inputs: tuple[Signal, ...] = Field((), max_length=MAX_INPUTS)
+    disturbances: tuple[Signal, ...] = Field((), max_length=MAX_DISTURBANCES)
+    equations: dict[Name, Text] | None = None
+    A: Matrix | None = None
     B: Matrix | None = None
     offset: Vector | None = None
     nonlinearities: tuple[Nonlinearity, ...] = Field((), max_length=MAX_NONLINEARITIES)
@@ -149,6 +129,14 @@ class Model(Section):
             )
         document.write_text(path, text)
 
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some keys changed, checked afresh. New `states` bring their own ranges."""
+        keys = dict(self) | ({"state_ranges": ()} if "states" in changes else {})
+        return document.check(type(self), keys | changes, InputError)
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.states, self.sensor_names))
+
     @property
     def sensor_names(self) -> tuple[str, ...]:
         return tuple(sensor.name for sensor in self.sensors)
@@ -156,6 +144,52 @@ class Model(Section):
     @property
     def input_names(self) -> tuple[str, ...]:
         return tuple(entry.name for entry in self.inputs)
+
+    @property
+    def free_disturbances(self) -> tuple[str, ...]:
+        """Those with no range. Each is zero unless it is at fault, and is a suspect of its own."""
+        return tuple(entry.name for entry in self.disturbances if not entry.range)
+
+    @property
+    def proves(self) -> bool:
+        """Whether its bounds are hard ones, so that breaking them is a proof."""
+        return self.bounds == "known" and not any(sensor.sigma for sensor in self.sensors)
+
+    @property
+    def uses_equation_keys(self) -> bool:
+        """Whether it says more than a plant of matrices whose sensors are all alike can."""
+        return (
+            self.A is None
+            or bool(self.parameters or self.disturbances or any(self.state_ranges))
+            or any(s.reads is not None or s.sigma or s.trusted or s.device for s in self.sensors)
+        )
+
+    @property
+    def has_exact_matrices(self) -> bool:
+        """Whether `matrices_of` loses nothing of the plant: its expressions are affine, nothing is
+        uncertain, there is no disturbance, and every state has dynamics."""
+        if not self.uses_equation_keys:
+            return True
+        written = written_in(self)
+        dynamic = self.A is not None or all(written.dynamics)
+        return dynamic and written.affine and not written.uncertain and not self.disturbances
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, write: SerializerFunctionWrapHandler) -> Any:
+        keys = write(self)
+        if not self.disturbances:
+            keys.pop("disturbances", None)
+        if "states" in keys and any(self.state_ranges):
+            keys["states"] = [
+                {"name": name, "range": list(span)} if span else name
+                for name, span in zip(self.states, self.state_ranges, strict=True)
+            ]
+        return keys
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_shorthand(cls, data: Any) -> Any:
+        return shorthand.expand(data) if isinstance(data, dict) else data
 
     @model_validator(mode="before")
     @classmethod
@@ -165,12 +199,31 @@ class Model(Section):
             raise Misfit(["format"], f"{version} is newer than this release; upgrade sensorjury")
         return data
 
-    @field_validator("inputs", "nonlinearities", mode="before")
+    @field_validator("inputs", "disturbances", "nonlinearities", mode="before")
     @classmethod
     def _expand_names(cls, entries: Any) -> Any:
         if not isinstance(entries, list | tuple):
             return () if entries is None else entries
         return [{"name": entry} if isinstance(entry, str) else entry for entry in entries]
+
+    @field_validator("parameters", "equations", mode="before")
+    @classmethod
+    def _check_mapping(cls, entries: Any) -> Any:
+        if entries is not None and not isinstance(entries, Mapping):
+            raise ValueError("should be a mapping, with a line such as `x: 2*k` for each name")
+        names = [str(name).strip() for name in entries or ()]
+        consistency.distinct([], names)
+        return entries or None
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _expand_values(cls, entries: Any) -> Any:
+        if not isinstance(entries, Mapping):
+            return entries
+        return {
+            name: entry if isinstance(entry, Mapping | Parameter) else {"value": entry}
+            for name, entry in entries.items()
+        }
 
     @field_validator("name")
     @classmethod
@@ -180,58 +233,11 @@ class Model(Section):
         return name
 
     @model_validator(mode="after")
-    def _check_counts(self) -> Self:
-        p, q = len(self.sensors), self.max_attacked
-        if not self.states:
-            raise Misfit(["states"], "name at least one state")
-        if p < 3:
-            raise Misfit(["sensors"], f"naming a liar takes at least 3 sensors, and there are {p}")
-        if q is not None and 2 * q >= p:
-            raise Misfit(
-                ["max_attacked"],
-                f"{q} is not below half of the {p} sensors; "
-                f"lower it to {(p - 1) // 2}, or have {2 * q + 1} sensors",
-            )
-        _distinct("states", self.states)
-        _distinct("inputs", self.input_names)
-        _distinct("sensors", self.input_names + self.sensor_names)
+    def _check(self) -> Self:
+        if not self.state_ranges:
+            object.__setattr__(self, "state_ranges", (None,) * len(self.states))
+        # A model that uses no newer key stays readable by the releases that came before it.
+        newer = self.uses_equation_keys or any(s.period or s.tolerance for s in self.sensors)
+        object.__setattr__(self, "format", 2 if newer else 1)
+        consistency.check(self)
         return self
-
-    @model_validator(mode="after")
-    def _check_shapes(self) -> Self:
-        states, inputs = (len(self.states), "state"), (len(self.inputs), "input")
-        for key, columns in (("A", states), ("B", inputs)):
-            _sized([key], getattr(self, key), *states, "row")
-            for i, row in enumerate(getattr(self, key) or ()):
-                _sized([key, i], row, *columns)
-        for key in ("offset", "process_noise"):
-            _sized([key], getattr(self, key), *states)
-        for key in ("center", "radius"):
-            _sized(["initial_state", key], getattr(self.initial_state, key, None), *states)
-        for i, term in enumerate(self.nonlinearities):
-            _sized(["nonlinearities", i, "H"], term.H, *states)
-            _sized(["nonlinearities", i, "G"], term.G, *states)
-        for i, sensor in enumerate(self.sensors):
-            _sized(["sensors", i, "C"], sensor.C, *states)
-            _sized(["sensors", i, "D"], sensor.D, *inputs)
-        return self
-
-    @model_validator(mode="after")
-    def _take_oldest_format(self) -> Self:
-        """A model that uses no newer key stays readable by the releases that came before it."""
-        newer_keys = any(sensor.period or sensor.tolerance for sensor in self.sensors)
-        object.__setattr__(self, "format", 2 if newer_keys else 1)
-        return self
-
-
-def _distinct(key: str, names: Sequence[str]) -> None:
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
-        raise Misfit([key], f"the name '{twice}' is used twice; rename one")
-
-
-def _sized(
-    place: Place, values: Sequence[Any] | None, size: int, per: str, item: str = "number"
-) -> None:
-    if values is not None and len(values) != size:
-        raise Misfit(place, f"needs one {item} for each {per}, so {size}, but has {len(values)}")

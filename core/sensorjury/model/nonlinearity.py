@@ -105,7 +105,7 @@ class Nonlinearity(Section):
     def slopes(self) -> tuple[float, float]:
         """The least and the greatest slope that the function has anywhere."""
         if self.function in _PARAMETER:
-            slopes = self._segment_slopes()
+            slopes = self.segment_slopes()
         elif self.range is None:
             return _SLOPES_EVERYWHERE[self.function]
         else:
@@ -117,7 +117,12 @@ class Nonlinearity(Section):
             slopes = [_SLOPE[self.function](z) for z in places]
         return min(slopes), max(slopes)
 
-    def _corners(self) -> tuple[tuple[float, float], ...]:
+    def end_slopes(self) -> list[float]:
+        """At the ends of a smooth function's range."""
+        return [_SLOPE[self.function](z) for z in self.range or ()]
+
+    def corners(self) -> tuple[tuple[float, float], ...]:
+        """The points of a function that is made of straight lines. A smooth one has none."""
         if self.limit is None:
             return self.points or ()
         a = self.limit
@@ -125,18 +130,18 @@ class Nonlinearity(Section):
             return (-2 * a, -a), (-a, -a), (a, a), (2 * a, a)
         return (-2 * a, -a), (-a, 0), (a, 0), (2 * a, a)
 
-    def _segment_slopes(self) -> list[float]:
-        return [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(self._corners())]
+    def segment_slopes(self) -> list[float]:
+        return [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(self.corners())]
 
     def _code(self) -> list[float]:
         if self.function in _PARAMETER:
-            corners, slopes = self._corners(), self._segment_slopes()
+            corners, slopes = self.corners(), self.segment_slopes()
             ends = [corners[0][0], corners[-1][0], slopes[0], slopes[-1]]
             return [len(_SLOPE), *ends, *(value for corner in corners for value in corner)]
         kind = list(_SLOPE).index(self.function)
         if self.range is None:
             return [kind, -math.inf, math.inf, 0, 0]
-        return [kind, *self.range, *map(_SLOPE[self.function], self.range)]
+        return [kind, *self.range, *self.end_slopes()]
 
 
 def encode(terms: tuple[Nonlinearity, ...]) -> Array:
