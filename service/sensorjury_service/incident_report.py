@@ -25,8 +25,10 @@ MAX_LISTED = 8  # suspects, in a sentence
 POINTS = 4 * COLUMNS
 
 
-async def report_of(fleet: Fleet, incident: Incident, diagnosis: Diagnosis, zone: tzinfo) -> str:
-    """The HTML page. Raises Refusal if the store fails."""
+async def report_of(
+    fleet: Fleet, incident: Incident, diagnosis: Diagnosis, later: Sequence[Incident], zone: tzinfo
+) -> str:
+    """The HTML page. `later` are the plant's incidents after this one. Raises Refusal."""
     plant, whole, onset = fleet.plants.get(incident.plant), None, None
     if plant:
         whole = await read_history(fleet, plant, diagnosis.start, diagnosis.stop, points=POINTS)
@@ -40,6 +42,7 @@ async def report_of(fleet: Fleet, incident: Incident, diagnosis: Diagnosis, zone
         drawings = _drawings(incident, diagnosis, sensors, whole, onset, zone)
         now = time_in(datetime.now(UTC), zone)
         units = {sensor.name: sensor.unit for sensor in sensors}
+        faults = [fault.text for fault in diagnosis.faults]
         report = Report(
             incident.plant,
             bank,
@@ -48,7 +51,10 @@ async def report_of(fleet: Fleet, incident: Incident, diagnosis: Diagnosis, zone
             f"As of {now}. Times are in {zone}.",
             _headline(incident),
             trouble=True,
-            findings=[fault.text for fault in diagnosis.faults] or [_unnamed(incident, sensors)],
+            findings=[
+                *(faults or [_unnamed(incident, sensors)]),
+                *_recurrences(incident, later, zone),
+            ],
             tables=[_outline(incident, diagnosis, zone), log_of(incident, units, zone)],
             remarks=[]
             if drawings
@@ -82,11 +88,26 @@ def _unnamed(incident: Incident, sensors: Sequence[Sensor]) -> str:
     return f"The readings disagreed. The suspects are {', '.join(suspects[:MAX_LISTED])}{more}."
 
 
+def _recurrences(incident: Incident, later: Sequence[Incident], zone: tzinfo) -> list[str]:
+    """An alarm can clear with nothing mended, as when the plant passes a stuck reading."""
+    sentences = []
+    for name in incident.isolated:
+        if again := [each for each in later if name in each.isolated]:
+            which = (
+                "a later incident,"
+                if len(again) == 1
+                else f"{len(again):,} later incidents, the last"
+            )
+            time = time_in(again[-1].raised_at, zone)
+            sentences.append(f"{name} was named again in {which} raised at {time}.")
+    return sentences
+
+
 def _outline(incident: Incident, diagnosis: Diagnosis, zone: tzinfo) -> Table:
     row = (
         time_in(incident.raised_at, zone) + " or earlier" * incident.truncated,
         time_in(incident.cleared_at, zone) if incident.cleared_at else "still open",
-        duration(diagnosis.ended - diagnosis.raised),
+        duration(lasted) if (lasted := diagnosis.ended - diagnosis.raised) else "",
         incident.evidence,
         incident.acknowledged_by or "nobody",
     )

@@ -66,6 +66,10 @@ def test_a_rounded_reading_at_rest_may_be_offset_or_stuck():
     assert "an offset or a stuck reading" in fault.text
 
 
+def test_a_reading_that_was_stuck_before_its_alarm_too():
+    assert diagnose(LEVEL, np.full(600, 5.0), MOVING, 5, 10).kind == "stuck"
+
+
 def test_an_angle_is_off_the_short_way_round():
     vane, truth = Sensor(name="vane", C=(1,), noise=0.03, period=360), 3 * (MOVING - 5)
     readings = noisy(truth) - 4 * (np.arange(600) >= 400)

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import threading
 from html import escape
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -13,7 +14,7 @@ from sensorjury import Model
 from sensorjury_design import Attack, simulate
 from sensorjury_gateway.history import source
 from tests.service.harness import QuickServer, path_of, renamed, verdicts
-from tests.support import free_port, invoke
+from tests.support import ROOT, free_port, invoke
 
 START = 1_773_439_200  # 2026-03-13 22:00 UTC
 ODD = 'a "b" <i>é'
@@ -31,7 +32,7 @@ def night(tank_bank):
 @pytest.fixture(scope="module")
 def server(tmp_path_factory, tank_bank, night):
     """`tank` has had the night with its times, and ODD in one message with none."""
-    banks = [renamed(tank_bank, name) for name in ("tank", ODD, "runs", "empty", "copy")]
+    banks = [renamed(tank_bank, name) for name in ("tank", ODD, "runs", "empty", "copy", "long")]
     with QuickServer(tmp_path_factory.mktemp("reports"), *banks, tokens=True) as server:
         server.feed("tank", night.y, night.u, seq=0, time=START)
         server.feed(ODD, night.y, night.u)
@@ -75,6 +76,28 @@ def test_the_report_has_the_fault_the_charts_and_who_did_what(server):
     assert not re.search(
         r"<script|src=|https?:|\b(attack|lied?|lying)\b", page.split("</style>")[1]
     )
+
+
+def test_a_long_open_incident_gets_a_close_up_and_an_earlier_one_points_to_it(server, tank_bank):
+    attacks = [Attack.parse(f"LT-103:{each}") for each in ("bias:1:200:250", "uniform:1:700")]
+    x = simulate(tank_bank.model, 6000, seed=2, attacks=attacks)
+    server.feed("long", x.y, x.u, seq=0, time=START)
+    listed = server.http.get("/v1/incidents", params={"plant": "long"}).json()["incidents"]
+    page, earlier = (server.http.get(f"/v1/incidents/{each['id']}/report").text for each in listed)
+    assert "An alarm on LT-103, still open." in page and "LT-103 was noisy" in page
+    assert page.partition("How it began")[2].count('<figure class="sensor">') == 1
+    assert "LT-103 was named again in a later incident, raised at 2026-03-14 09:4" in earlier
+
+
+def test_an_incident_of_an_older_store_has_a_report_with_no_chart(tmp_path):
+    stored = ROOT / "tests" / "service" / "format-1"
+    shutil.copytree(stored / "data", tmp_path / "data")
+    with QuickServer(tmp_path, stored / "bank.json") as old:
+        path = f"/v1/incidents/{incident_of(old, 'two-state-sine')}"
+        (fault,) = old.http.get(f"{path}/diagnosis").json()["faults"]
+        page = old.http.get(f"{path}/report").text
+    assert (fault["sensor"], fault["kind"]) == ("y3", "unknown")
+    assert "there is no chart" in page and "<td>night shift<td>Acknowledged it." in page
 
 
 def test_a_plants_name_stays_text(server):
@@ -179,7 +202,7 @@ def test_learning_again_knows_the_plant_and_leaves_its_incident_out(server, tmp_
         ("{url}/#empty", "viewer", "no history of empty yet"),
         ("{url}/v1/plants/tank?from=2030-01-01", "viewer", "history runs from 2026-03-13T22:00"),
         ("{url}/v1/plants/tank?from=soon", "viewer", "not 'soon'"),
-        ("{url}", "viewer", "the service has 5 plants: .*name one"),
+        ("{url}", "viewer", "the service has 6 plants: .*name one"),
         ("{url}/#/incidents/3", "viewer", "not of a plant"),
         ("{url}/v1/plants/tank?token={token}", "", "takes only from= and to="),
         ("{url}/#tank", "wrong", "HTTP 401"),

@@ -181,7 +181,11 @@ def sensor_rows(outcome: Outcome) -> list[SensorRow]:
 def remarks(outcome: Outcome) -> list[str]:
     windows, model, lines = outcome.windows, outcome.model, []
     if windows:
-        counts = ", ".join(f"{windows[s]:,} {s}" for s in get_args(Status) if windows[s])
+        counts = ", ".join(
+            f"{windows[status]:,} {'with a sensor fault' if status == 'attack' else status}"
+            for status in get_args(Status)
+            if windows[status]
+        )
         lines.append(f"{counted(windows.total(), 'window')} of {model.window} steps: {counts}.")
         if rest := outcome.samples.steps % model.window:
             lines.append(f"The last window, which has only {counted(rest, 'step')}, stays open.")

@@ -91,7 +91,7 @@ def _examine(
     if not _known(errors[faulty]).size:
         return _Finding("unknown", None, "was named, but its error is too small to describe")
 
-    if stuck := _stuck(readings, errors, expected, honest, faulty, unit):
+    if stuck := _stuck(readings, errors, expected, honest, faulty, sensor):
         return stuck
     followed = _had_been_followed(readings, errors, faulty, noise, sensor)
     stretch = faulty.stop - faulty.start
@@ -200,8 +200,9 @@ def _faulty_rows(scaled: Array, earliest: int) -> slice:
 
 
 def _stuck(
-    readings: Array, errors: Array, expected: Array, honest: slice, faulty: slice, unit: str | None
+    readings: Array, errors: Array, expected: Array, honest: slice, faulty: slice, sensor: Sensor
 ) -> _Finding | None:
+    unit = sensor.unit
     values, counts = np.unique(_known(readings[faulty]), return_counts=True)
     value, count = float(values[counts.argmax()]), int(counts.max())
     if count < 3 or count < 0.8 * counts.sum():
@@ -213,7 +214,9 @@ def _stuck(
     too_long = repeats ** (count - 1) < STUCK_CHANCE and count > 3 * longest
     moved = np.subtract(*np.nanquantile(expected[faulty], [0.9, 0.1]))
     left_behind = count > 2 * longest and moved > 4 * (_resolution(before) or math.inf)
-    if not (too_long or left_behind or (not len(before) and count > 2 * FEWEST_SAMPLES and moved)):
+    # With no honest readings to go by, as when it was stuck before, the model's noise must serve.
+    unmoved = not _resolution(before) and count >= FEWEST_SAMPLES and moved > 4 * sensor.noise
+    if not (too_long or left_behind or unmoved):
         return _size_alone(errors[faulty], unit, "; an offset or a stuck reading would look alike")
     largest, at = _largest(errors[faulty]), f"{value:.6g} {unit or ''}".rstrip()
     return _Finding("stuck", largest, f"was stuck at {at}, up to {signed_error(largest, unit)}")

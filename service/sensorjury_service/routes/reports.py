@@ -54,7 +54,8 @@ async def read_report(
     async with _turn(request):
         incident = await incidents_of(request).find(id)
         diagnosis = await _diagnosis_of(request, incident)
-        page = await report_of(fleet_of(request), incident, diagnosis, zone)
+        later = [each for each in incidents_of(request).of(incident.plant) if each.id > incident.id]
+        page = await report_of(fleet_of(request), incident, diagnosis, later, zone)
     plant = re.sub(r"[^A-Za-z0-9]+", "-", incident.plant)[:60]
     name = f"incident-{incident.id}-{plant.strip('-')}".rstrip("-")
     headers = {
