@@ -77,6 +77,7 @@ class Incident:
     _last_isolated: Names = ()
     _last_evidence: Evidence | None = None
     _named_with_proof: Names = ()
+    _last_accept: Fields | None = None
 
     @property
     def state(self) -> Literal["open", "cleared"]:
@@ -114,6 +115,8 @@ class Incident:
             self._follow_alarm(event.id, fields)
         elif event.type == "awaiting":  # earlier releases stored none, so theirs await nobody
             self.number, self.pending = fields.number, True
+        elif event.type == "accept":
+            self._last_accept = fields
         elif event.type == "alarm_state":
             self._follow_state(fields)
         elif event.type == "incident" and fields.state == "noted":
@@ -126,7 +129,7 @@ class Incident:
             self.cleared_at, self.cleared_id, self.pending = alarm.time, id, False
             self._last_evidence = self._last_evidence or alarm.evidence
             if alarm.by is not None:  # who accepted its sensor
-                self._acknowledge(alarm)
+                self._acknowledge(self._last_accept or alarm)
             return
         if alarm.state == "acknowledged":
             self._acknowledge(alarm)

@@ -110,15 +110,28 @@ def accept(live: LiveState, sensor: str, by: str, now: float) -> None:
         raise Refusal("cannot_accept", f"{sensor} has not been read since its return; {advice}")
     before = live.monitor.view().sensors[place].expected
     try:
-        events = live.monitor.accept(sensor, by, now)
+        events = live.monitor.accept(sensor, by, _time_of_last_sample(live, now))
     except InputError as error:
         raise Refusal("cannot_accept", str(error)) from None
     live.forget_view()
+    state.suspects = tuple(name for name in state.suspects if name != sensor)
     after = live.monitor.view().sensors[place].expected
     offset = difference(after, before, bank.model.sensors[place].period)
     live.add_service_event(AcceptEvent, now, sensor, by, offset)
     for event in events:
         live.add_event(event, now)
+
+
+def _time_of_last_sample(live: LiveState, now: float) -> float:
+    """By the gateway's clock, so that an incident ends by the clock that began it. If the gateway
+    gave that sample no time, it is `now`."""
+    state, monitor = live.service_state, live.monitor
+    if state.clock.last is None:
+        return now
+    _, seq, time, arrival = state.clock.last
+    if arrival != state.last_sample:
+        return now
+    return time + (monitor.next_seq - 1 - seq) * monitor.bank.model.sample_time
 
 
 def difference(value: float | None, other: float | None, period: float | None) -> float | None:

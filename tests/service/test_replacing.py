@@ -42,8 +42,10 @@ def test_the_new_transmitters_offset_is_accepted_and_never_the_old_ones(server):
     assert standing(server, plant) == ("out_of_service", 0)
     server.http.delete(maintenance)
     assert "not been read" in refusal()
-    server.feed(plant, y[700:715])
+    server.feed(plant, y[700:715], time="2020-03-14T12:00:00Z")  # a minute apart
+    assert server.status(plant)["suspects"] == [SLASHED]
     summary = post(server, accept, by="day shift")
+    assert summary["suspects"] == []
     assert (summary["alarm"], summary["alarm_state"], summary["adapts"]) == (None, "normal", True)
 
     server.feed(plant, y[715:1000])
@@ -52,6 +54,8 @@ def test_the_new_transmitters_offset_is_accepted_and_never_the_old_ones(server):
     events = incident(server, found["id"])["events"]
     assert [event["type"] for event in events[1:]] == [*["maintenance"] * 2, "accept", "alarm"]
     assert events[-2]["offset"] == pytest.approx(-0.25, abs=0.05)
+    assert found["cleared_at"] == "2020-03-14T12:14:00Z"
+    assert found["acknowledged_at"] == events[-2]["time"] > found["raised_at"]
 
 
 def test_sensors_are_listed_by_drift_against_tolerance(server):
