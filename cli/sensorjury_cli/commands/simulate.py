@@ -24,7 +24,7 @@ BLOCK = 20_000  # steps held in memory at once
 def command(
     model_file: Path, steps: int, seed: int, attacks: tuple[str, ...], output: Path
 ) -> None:
-    """Run MODEL with smooth random inputs and uniform noise, and write its inputs and readings.
+    """Run MODEL with smooth random inputs and noise, and write its inputs and readings.
 
     \b
     KIND     what the sensor reports
@@ -34,6 +34,8 @@ def command(
     freeze   the reading at FROM (SIZE is ignored)
     scale    the reading times SIZE
     replay   the reading of SIZE steps before
+
+    In place of a sensor, the first three may name a disturbance, such as leak:bias:1e-5:300.
     """
     import csv
 
@@ -61,4 +63,12 @@ def command(
         while simulation.step < steps:
             run = simulation.advance(min(BLOCK, steps - simulation.step))
             writer.writerows(np.hstack([run.u, run.y]).tolist())
+    for state, step in simulation.left_range.items():
+        click.echo(f"Note: {state} leaves its range at step {step}.", err=True)
+    if simulation.is_rough:
+        click.echo(
+            "Note: the state stuck at a jump of sign(), where the integration is less accurate. "
+            "A steep tanh() in its place avoids that.",
+            err=True,
+        )
     click.echo(f"Wrote {steps:,} steps to {output}.", err=True)
