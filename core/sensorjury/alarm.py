@@ -6,6 +6,7 @@
     calibrated evidence, `confirm` windows running raised            changed, if it names more
     a window proves that a named sensor is not it                    changed
     two flagged, settled windows pass a named sensor over            changed
+    a window narrows suspects that may never be named                changed
     a named sensor is accepted                                       changed, or cleared
     two ok windows running                                           cleared
     the same, while another named sensor is missing                  changed
@@ -38,7 +39,8 @@ class Coverage(NamedTuple):
 
 @dataclass
 class AlarmLogic:
-    """Sensors are given by their place in the model. These fields are stored in snapshots."""
+    """Sensors are given by their place in the model, and free disturbances follow them. These
+    fields are stored in snapshots."""
 
     open: bool = False
     isolated: dict[int, Evidence] = field(default_factory=dict)
@@ -51,6 +53,7 @@ class AlarmLogic:
     unexplained: bool = False  # was the last window?
     accused: dict[int, float] = field(default_factory=dict)  # the share of readings present then
     widening: float = 0.0  # of the limits then
+    reported: tuple[int, ...] = ()  # the suspects of the last event
 
     @property
     def evidence(self) -> Evidence:
@@ -67,6 +70,7 @@ class AlarmLogic:
             tuple(place[i] for i in self.suspects if i in place),
             self.detection,
             accused={place[i]: share for i, share in self.accused.items() if i in place},
+            reported=tuple(place[i] for i in self.reported if i in place),
         )
 
     def raise_now(self, finding: Finding) -> AlarmState | None:
@@ -124,6 +128,11 @@ class AlarmLogic:
                 self.open, self.isolated, self.suspects, self.passed_over = False, {}, (), {}
                 return "cleared"
         return None
+
+    def knows_more(self) -> bool:
+        """Whether nobody is named, and the suspects are fewer than those reported, or others."""
+        now, reported = set(self.suspects), set(self.reported)
+        return bool(now) and not self.isolated and (now < reported or now.isdisjoint(reported))
 
     def _release_those_present(self, present: Sequence[float]) -> AlarmState | None:
         """A named sensor that is missing keeps the alarm open, but keeps no other's name on it."""
@@ -194,13 +203,15 @@ class PlantAlarm:
     """The `open` alarm by its sensors' names, and the events of its life.
 
     `errors` holds each sensor's reading less its expected value. It is needed only with a finding
-    that isolates some sensor.
+    that isolates some sensor. Where redundancy is `uneven`, a few suspects may be all that can ever
+    be said, so the alarm reports when they narrow, and keeps them from one window into the next.
     """
 
-    def __init__(self, plant: str, sensors: Names, confirm_windows: int) -> None:
+    def __init__(self, plant: str, sensors: Names, confirm_windows: int, uneven: bool) -> None:
         self.open: Alarm | None = None
         self.logic = AlarmLogic()
         self._plant, self._sensors, self._confirm = plant, sensors, confirm_windows
+        self._uneven = uneven
 
     def would_name_more(self, finding: Finding) -> bool:
         return any(i not in self.logic.isolated for i in finding.isolated)
@@ -208,6 +219,9 @@ class PlantAlarm:
     def at_sample(self, finding: Finding, errors: Array | None, moment: Moment) -> list[Event]:
         """Take in a finding from the middle of a window, if it need not wait for the end."""
         newly_named = [i for i in finding.isolated if i not in self.logic.isolated]
+        known = self.logic.suspects
+        if self._uneven and known and {*finding.isolated} <= {*known} <= {*finding.suspects}:
+            finding = finding._replace(suspects=known)  # a window's first conflicts rule out few
         if finding.evidence == "proved":
             change = self.logic.prove(finding)
         elif finding.urgent:
@@ -220,6 +234,8 @@ class PlantAlarm:
         self, finding: Finding, errors: Array | None, coverage: Coverage, moment: Moment
     ) -> list[Event]:
         change = self.logic.close_window(finding, coverage, self._confirm)
+        if self._uneven and self.open and self.logic.knows_more():
+            change = change or "changed"
         if not (change or self.open):
             return []
         return self._follow(change, self._by_name(errors, finding.isolated), moment)
@@ -244,6 +260,8 @@ class PlantAlarm:
         logic, old = self.logic, self.open
         if not (change or old):
             return []
+        if change and self._uneven:
+            logic.reported = logic.suspects
         isolated = self._named(logic.isolated)
         suspects = self._named({*logic.isolated, *logic.suspects})
         known = old.errors | measured if old else measured

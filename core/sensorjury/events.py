@@ -73,7 +73,9 @@ class WindowEvent(PlantEvent):
 
     `missing`, `pinned` and `missing_inputs` name what was so at least once in the window. `score`
     is a calibrated bank's worst statistic: 0 is typical of clean data, and 1 is its limit. `weak`
-    names the sensors on which only a step over three times the designed one would now be named.
+    names the sensors on which only a step over three times the designed one would now be named,
+    or which nothing could check. `suspects` may name disturbances that have no range. `outside`
+    names the states and inputs that left their ranges, where the model is not known to hold.
     """
 
     type: ClassVar[str] = "window"
@@ -90,6 +92,7 @@ class WindowEvent(PlantEvent):
     score: float | None
     observers: PaperResult | None
     weak: Names = ()
+    outside: Names = ()
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from sensorjury.errors import InputError, OldSampleError, SampleError
 from sensorjury.events import Alarm, Event, Names, PlantView, RunEvent, Status, WindowEvent
 from sensorjury.model.angles import in_the_usual_turn
 from sensorjury.samples import checked_seq, moment_of, rows_of
+from sensorjury.suspects import Units, suspect_names
 from sensorjury.validation import Standing, Validation
 from sensorjury.verdict import Expectation, Finding, combine, expectation_of
 from sensorjury.view import view_of
@@ -47,12 +48,15 @@ class Monitor:
         self._anchor: tuple[int, datetime] | None = None  # the time of one sample of this call
 
         self._tests = tests_of(bank)
-        self._alarm = PlantAlarm(model.name, model.sensor_names, bank.confirm_windows)
+        self._suspects, self._units = suspect_names(model), Units.of(model)
+        self._alarm = PlantAlarm(
+            model.name, self._suspects, bank.confirm_windows, bank.method != "observers"
+        )
         self._drift: dict[str, float] = {}  # the findings, as last reported
         self._model, self._window = model, model.window
         self._sensors, self._inputs = model.sensor_names, model.input_names
         self._no_rho = np.empty((0, len(model.states)))
-        self._all_present = [1.0] * len(self._sensors)
+        self._all_present = [1.0] * len(self._suspects)  # a disturbance is never missing
         self._judge = next(test for test in self._tests if test.judges())
         periods = [sensor.period or 0.0 for sensor in model.sensors]
         self._periods = np.array(periods) if any(periods) else None
@@ -117,7 +121,7 @@ class Monitor:
         if self._periods is not None:
             expected = in_the_usual_turn(expected, y, self._periods)
         q = self._model.max_attacked or 0
-        return events, Validation(first_seq, self._sensors, q, y, expected, standings)
+        return events, Validation(first_seq, self._sensors, q, y, expected, standings, self._units)
 
     def trace(
         self, y: Any, u: Any = None, *, rho: Any = None, **place: Any
@@ -154,8 +158,10 @@ class Monitor:
         except InputError as refusal:
             raise InputError(f"{sensor}: {refusal}") from None
         if not any(accepted):
+            by_matrices = self._model.sensors[i].reads is None
+            cure = "change the `offset`" if by_matrices else "add the offset to the `reads`"
             raise InputError(
-                f"this bank does not adapt, so it cannot accept an offset; change the `offset` of "
+                f"this bank does not adapt, so it cannot accept an offset; {cure} of "
                 f"{sensor} in the model file, and design the bank again"
             )
         remaining = {name: error for name, error in self._drift.items() if name != sensor}
@@ -175,8 +181,9 @@ class Monitor:
         findings = (test.finding() for test in self._tests)
         status = next((finding.status for finding in findings if finding), self._status)
         condition = next(filter(None, (test.condition() for test in self._tests)), None)
+        readings = self._tests[0].readings()
         estimate, sensors = view_of(
-            self._model, self.alarm, self._tests[0].readings(), self._expectation(), condition
+            self._model, self._units, self.alarm, readings, self._expectation(), condition
         )
         paper = next(filter(None, (test.paper() for test in self._tests)), None)
         return PlantView(
@@ -187,7 +194,7 @@ class Monitor:
         """The whole state, from which `restore` carries on exactly."""
         header = snapshots.Header(
             self.bank.checksum,
-            self._sensors,
+            self._suspects,
             self.run,
             self.next_seq,
             self._first_seq,
@@ -213,7 +220,7 @@ class Monitor:
         """Succeed a monitor that had another bank: keep its count and its alarm, settle anew."""
         header = snapshots.header_of(snapshot)
         monitor = cls(bank)
-        header.logic = header.logic.renumbered(header.sensors, monitor._sensors)
+        header.logic = header.logic.renumbered(header.sensors, monitor._suspects)
         monitor._resume(header)
         monitor._first_seq = header.next_seq
         if header.started:
@@ -350,13 +357,13 @@ class Monitor:
         present = self._all_present
         lacking: tuple[Names, Names, Names] = (), (), ()
         if holes:
-            present = (holes.present / self._window).tolist()
+            present = (holes.present / self._window).tolist() + present[len(self._sensors) :]
             lacking = (
                 _names_where(holes.missing, self._sensors),
                 _names_where(holes.pinned, self._sensors),
                 _names_where(holes.missing_inputs, self._inputs),
             )
-        name_of = self._sensors.__getitem__
+        name_of = self._suspects.__getitem__
         events.append(
             WindowEvent(
                 self._model.name,
@@ -373,6 +380,7 @@ class Monitor:
                 verdict.score,
                 verdict.paper,
                 tuple(map(name_of, verdict.weak)),
+                verdict.outside,
             )
         )
         self._first_seq, self._status = self.next_seq, finding.status

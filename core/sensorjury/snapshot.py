@@ -35,7 +35,7 @@ class Header:
     """A monitor's state outside its tests."""
 
     bank: str  # its checksum
-    sensors: tuple[str, ...]
+    sensors: tuple[str, ...]  # and after them the free disturbances
     run: str | None
     next_seq: int
     first_seq: int  # of the open window

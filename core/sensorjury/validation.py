@@ -5,6 +5,8 @@ is read, and nothing speaks against it               good          its reading
 is isolated or missing, and the others can tell      substituted   the expected value
 is a suspect, or the plant is blind or unexplained   bad           its reading, if it is not
                                                                    isolated or missing
+
+A disturbance among the suspects casts no doubt on a reading, but it does on the expected values.
 """
 
 import math
@@ -16,6 +18,7 @@ from numpy.typing import NDArray
 
 from sensorjury.arrays import Array, Codes
 from sensorjury.events import Alarm, Names, Status
+from sensorjury.suspects import Units
 
 Quality = Literal["good", "substituted", "bad"]
 QUALITIES: tuple[Quality, ...] = get_args(Quality)
@@ -39,6 +42,7 @@ class Validation(NamedTuple):
     readings: Array
     expected: Array
     standings: Sequence[Standing]  # in order, the first from before `seq`
+    units: Units
 
     def quality(self) -> Codes:
         """Each value's, as its place in `QUALITIES`."""
@@ -76,7 +80,7 @@ class Validation(NamedTuple):
         suspects = set(alarm.suspects).difference(alarm.isolated)
         if status == "unexplained" or not alarm.isolated:
             return suspects or set(self.sensors)
-        if alarm.evidence == "proved" and len(alarm.isolated) >= self.max_attacked:
+        if alarm.evidence == "proved" and self.units.failures(alarm.isolated) >= self.max_attacked:
             return set()  # every liar is named, though one window alone may not show which
         # With fewer than q named, any other *could* be faulty, but nothing says that it is.
-        return set() if len(alarm.suspects) == len(self.sensors) else suspects
+        return set() if self.units.all_suspected(alarm.suspects) else suspects

@@ -7,11 +7,13 @@ import numpy as np
 from sensorjury.arrays import Array
 from sensorjury.events import Alarm, Estimate, SensorState, SensorView
 from sensorjury.model import Model, Sensor
+from sensorjury.suspects import Units
 from sensorjury.verdict import Condition, Expectation
 
 
 def view_of(
     model: Model,
+    units: Units,
     alarm: Alarm | None,
     readings: Array,
     expectation: Expectation | None,
@@ -25,7 +27,7 @@ def view_of(
         estimate = Estimate(next(by_name), next(by_name), evidence)
 
     isolated, suspects = (alarm.isolated, set(alarm.suspects)) if alarm else ((), set())
-    if isolated and len(suspects) == len(readings):
+    if isolated and units.all_suspected(suspects):
         suspects = set()  # with fewer than q named, any other *could* lie; nothing says it does
     if expectation:
         suspects |= {model.sensors[i].name for i in disagreeing}
@@ -41,7 +43,7 @@ def view_of(
         elif not math.isfinite(numbers[0]):
             standing = "missing"
         elif sensor.name in suspects or (alarm and _disagrees(sensor, *numbers[:3])):
-            standing = "suspect"
+            standing = "trusted" if sensor.trusted and expectation else "suspect"
         known = (number if math.isfinite(number) else None for number in numbers)
         sensors.append(SensorView(sensor.name, sensor.unit, standing, *known))
     return estimate, tuple(sensors)

@@ -41,7 +41,10 @@ def read_banks(sources: Iterable[Path]) -> BankFiles:
 
 def warm_up(banks: Iterable[Bank]) -> None:
     """Have the kernels compiled now, for every kind of bank, and not while a gateway waits."""
-    kinds = {(bool(bank.calibration), bool(bank.adaptation)): bank for bank in banks}
+    kinds = {
+        (bank.method, bool(bank.members), bool(bank.calibration), bool(bank.adaptation)): bank
+        for bank in banks
+    }
     for bank in kinds.values():
         monitor = Monitor(bank)
         monitor.feed([0.0] * len(bank.model.sensors))

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from sensorjury import Bank, Monitor, WindowEvent
 from sensorjury.document import write_text
+from sensorjury.events import Names
 from sensorjury_cli.reading import progress_bar
 from sensorjury_cli.replay import slow_changes, summary
 from sensorjury_cli.replay.feeding import feeds_of
@@ -86,12 +87,16 @@ def _onsets(outcome: Outcome) -> dict[int, Segment]:
         number: Segment(
             max(incident.raised - lead, 0),
             min(incident.raised + 2 * lead, steps),
-            [*map(names.index, incident.isolated or incident.suspects or names)][
-                :MAX_ONSET_SENSORS
-            ],
+            _onset_sensors(names, incident.isolated or incident.suspects),
         )
         for number, incident in sorted(numbered[:MAX_ONSETS], key=lambda pair: pair[0])
     }
+
+
+def _onset_sensors(names: Names, blamed: Names) -> list[int]:
+    """The places of those blamed that are sensors, or of all if only a disturbance is."""
+    places = [i for i, name in enumerate(names) if name in blamed] or range(len(names))
+    return list(places[:MAX_ONSET_SENSORS])
 
 
 def _trace(bank: Bank, samples: Samples, segments: list[Segment]) -> None:
