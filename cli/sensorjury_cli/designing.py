@@ -1,20 +1,21 @@
 """What `design` prints: its progress, and then what the bank can see."""
 
-import math
 from pathlib import Path
 from typing import Any
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
-from rich.table import Table
 
 from sensorjury import Bank, InputError, Model
+from sensorjury.hypotheses import count_of, units_of
+from sensorjury_cli.coverage import print_coverage
 from sensorjury_design import design
 from sensorjury_design.assembly import MAX_OBSERVERS, paper_size
-from sensorjury_design.detectability import detectability_of
+from sensorjury_design.redundancy import redundancy_of
+from sensorjury_design.sizes import sizes_of
+from sensorjury_gateway.tables.cells import counted
 from sensorjury_service.report.wording import duration
 
-WEAK = 20  # noise bounds: a sensor that can hide a larger bias is a blind spot
 SLOW = 10  # windows to settle
 
 
@@ -24,7 +25,7 @@ def design_with_progress(model: Model, source: Path, **options: Any) -> Bank:
     with Progress(*columns, console=console) as bar:
         task = bar.add_task("Designing observers", total=None)
         try:
-            return design(
+            bank = design(
                 model,
                 progress=lambda done, total: bar.update(task, completed=done, total=total),
                 **options,
@@ -32,70 +33,101 @@ def design_with_progress(model: Model, source: Path, **options: Any) -> Bank:
         except InputError as error:
             bar.remove_task(task)
             raise InputError(f"{source}: {error}") from None
+        if not bank.members:
+            bar.remove_task(task)
+        return bank
 
 
-def describe(bank: Bank, calibrating: bool) -> None:
+def describe(bank: Bank, calibrating: bool, in_full: bool = False) -> None:
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-    model, detectability = bank.model, detectability_of(bank)
-    p, q = len(model.sensors), bank.max_attacked
-    console.print(f"{model.name}: {p} sensors, of which up to {q} may lie.")
+    model = bank.model
+    console.print(f"{model.name}: {_what_may_fail(bank)}.")
     console.print(f"The model is in {model.time} time, with a step of {model.sample_time:g} s.")
-    if bank.groups:
-        console.print(
-            f"A grouped bank of {len(bank.groups)} observers. The paper's would have "
-            f"{paper_size(p, q):,}, and is used up to {MAX_OBSERVERS}."
-        )
-    else:
-        console.print(f"The paper's bank, of {len(bank.observers)} observers.")
-    if model.bounds == "estimated":
-        if calibrating:
-            return  # the calibration takes the place of the limits below
-        console.print(
-            "The model's bounds are estimated, so nothing below is proved. "
-            "Add --calibrate DATA for sharper limits and a measured false-alarm rate."
-        )
+    console.print(_kind_of(bank))
+    if model.bounds == "estimated" and calibrating:
+        return  # the calibration takes the place of the limits below
+    console.print(_assumptions_of(bank))
 
     def span(samples: int) -> str:
         return f"{samples:,} samples ({duration(samples * model.sample_time)})"
 
-    console.print(f"It settles in about {span(detectability.settling)}.")
+    redundancy = redundancy_of(bank)
+    sizes = sizes_of(bank, redundancy)
+    if bank.method == "observers":
+        console.print(f"It settles in about {span(sizes.settling)}.")
     if model.bounds == "known":
+        console.print(f"It remembers a lie for up to {span(sizes.memory)}, with the window.")
+    print_coverage(console, bank, redundancy, sizes, in_full)
+    if sizes.ignored_by_pi:
         console.print(
-            f"It remembers a lie for up to {span(detectability.memory)}, with the window."
+            "Blind spot: The paper's statistic π gives no weight to "
+            f"{', '.join(sizes.ignored_by_pi)}. That needs no action: alarms come from the "
+            "residual test, which covers every sensor."
         )
-    console.print("\nThe smallest steady bias that is sure to be caught, with noise in its bounds:")
-    table = Table("sensor", "noise bound", "detected", "isolated", box=None)
-    for column in table.columns[1:]:
-        column.justify = "right"
-    spots = []
-    for sensor, detected, isolated in zip(
-        model.sensors, detectability.detected, detectability.isolated, strict=True
-    ):
-        sizes = [f"{sensor.noise:g}", _rounded_up(detected), _rounded_up(isolated)]
-        table.add_row(sensor.name, *(f"{size} {sensor.unit or ''}".strip() for size in sizes))
-        if isolated > WEAK * sensor.noise:
-            spots.append(
-                f"{sensor.name} sees something that the others barely do, so a steady bias of up "
-                f"to {isolated / sensor.noise:,.0f} noise bounds on it may not be isolated."
-            )
-        if not any(sensor.C):
-            spots.append(f"{sensor.name} sees no state, so it checks no other. Is its C right?")
-    console.print(table)
-    if detectability.ignored_by_pi:
-        spots.append(
-            f"The paper's statistic π gives no weight to {', '.join(detectability.ignored_by_pi)}. "
-            "That needs no action: alarms come from the residual test, which covers every sensor."
+    if sizes.settling > max(SLOW * model.window, 500):
+        console.print(
+            "Blind spot: Settling is slow, and small lies go unseen meanwhile. A tighter "
+            "initial_state shortens the first start."
         )
-    if detectability.settling > max(SLOW * model.window, 500):
-        spots.append(
-            "Settling is slow, and small lies go unseen meanwhile. A tighter initial_state "
-            "shortens the first start."
-        )
-    for spot in spots:
-        console.print(f"Blind spot: {spot}")
 
 
-def _rounded_up(value: float) -> str:
-    """Three figures, never below the value: the promise must survive the rounding."""
-    unit = 10.0 ** (math.floor(math.log10(value)) - 2)
-    return f"{math.ceil(value / unit) * unit:.4g}"
+def _what_may_fail(bank: Bank) -> str:
+    model, q = bank.model, bank.max_attacked
+    sensors, units = counted(len(model.sensors), "sensor"), len(units_of(model))
+    if units == len(model.sensors) and not model.free_disturbances:
+        return f"{sensors}, of which up to {q} may lie"
+    untrusted = [sensor for sensor in model.sensors if not sensor.trusted]
+    kinds = {
+        "device": len({sensor.device for sensor in untrusted if sensor.device}),
+        "single sensor": sum(not sensor.device for sensor in untrusted),
+        "disturbance": len(model.free_disturbances),
+    }
+    listed = " and ".join(counted(count, kind) for kind, count in kinds.items() if count)
+    trusted = len(model.sensors) - len(untrusted)
+    sensors += f", {trusted} of them trusted" * bool(trusted)
+    return f"{sensors}. Of {listed}, up to {q} may be at fault"
+
+
+def _kind_of(bank: Bank) -> str:
+    if bank.groups:
+        return (
+            f"A grouped bank of {len(bank.groups)} observers. The paper's would have "
+            f"{paper_size(len(bank.model.sensors), bank.max_attacked):,}, and is used up to "
+            f"{MAX_OBSERVERS}."
+        )
+    if bank.method == "observers":
+        return f"The paper's bank, of {len(bank.observers)} observers."
+    hypotheses = f"{count_of(bank.model):,} hypotheses"
+    if bank.method == "parity":
+        kind = f"A parity bank of {hypotheses}. It checks each sample by itself, with no dynamics."
+    else:
+        kind = f"A set-membership bank of {hypotheses}. Each follows the state by the equations."
+    if bank.observers:
+        return f"{kind} The paper's {len(bank.observers)} observers run too, only to give π."
+    return f"{kind} The paper's observers do not exist for it, so there is no π."
+
+
+def _assumptions_of(bank: Bank) -> str:
+    model = bank.model
+    if model.bounds == "estimated":
+        return (
+            "The model's bounds are estimated, so nothing below is proved. "
+            "Add --calibrate DATA for sharper limits and a measured false-alarm rate."
+        )
+    if not model.proves:
+        return (
+            "A `sigma` is no hard bound, so this bank's evidence is only ever calibrated. "
+            "What follows holds while the noise stays within the bounds that are derived from it."
+        )
+    uncertain = any(each.uncertainty for each in (model.parameters or {}).values())
+    assumed = {
+        "the model's equations hold, to within process_noise": True,
+        "honest readings are within their noise bounds": True,
+        "the plant starts within initial_state": model.initial_state is not None,
+        "each parameter is within its uncertainty": uncertain,
+        "states stay in their ranges": any(model.state_ranges) and bank.method != "observers",
+        "disturbances stay in their ranges": any(each.range for each in model.disturbances),
+        "trusted sensors never lie": any(sensor.trusted for sensor in model.sensors),
+        f"no more than {bank.max_attacked} failed within the bank's memory": True,
+    }
+    return f'"Proved" rests on this: {"; ".join(text for text, so in assumed.items() if so)}.'

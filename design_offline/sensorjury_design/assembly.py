@@ -1,4 +1,7 @@
-"""From a model to a bank: which sensor sets get an observer, and what to say if one cannot."""
+"""From a model to a bank: which sensor sets get an observer, and what to do if one cannot.
+
+A plant gets a bank of observers if one exists. Any other is left to `methods.py`.
+"""
 
 import math
 import time
@@ -13,10 +16,11 @@ from threadpoolctl import threadpool_limits
 from sensorjury import Bank, Model
 from sensorjury.model import matrices_of
 from sensorjury.model.angles import check_angles
-from sensorjury.proved import Observer, subset_sizes
+from sensorjury.proved import Observer, Thresholds, subset_sizes
 from sensorjury_design import grouping
 from sensorjury_design.errors import DesignError
 from sensorjury_design.gains import design_observer
+from sensorjury_design.methods import method_for
 from sensorjury_design.scaling import Scaled
 from sensorjury_design.thresholds import simulated_errors, thresholds_of
 
@@ -37,29 +41,73 @@ def design(
     grouped: bool = False,
     progress: Progress | None = None,
 ) -> Bank:
-    """Design a bank: the paper's, or a grouped one if that would be too large or `grouped` is set.
+    """Design whatever bank the sensors allow; its `method` says which.
 
-    `gains` says where the paper's thresholds come from. `progress` is called with the number of
-    observers done and their total. Raises DesignError, saying which sensor sets fail and why.
+    A bank of observers is the paper's, or a grouped one if that would be too large or `grouped` is
+    set. `gains` says where the paper's thresholds come from. `progress` is called with the number
+    of observers done and their total. Raises DesignError, saying what would help.
     """
     if gains not in ("proved", "simulated"):
         raise DesignError(f"gains: should be 'proved' or 'simulated', not {gains!r}")
     if (model.max_attacked or 0) > MAX_ATTACKED:
         raise DesignError(f"max_attacked: the limit is {MAX_ATTACKED}; lower it")
+    obstacle = _obstacle_to_observers(model)
+    if grouped and obstacle:
+        raise DesignError(
+            f"grouped: only a bank of observers has groups, and {obstacle}; leave the option out"
+        )
     check_angles(model)
     with threadpool_limits(1):
-        designer = _Designer(model, grouped, progress)
-        q, members = designer.run()
+        bank = None if obstacle else _bank_of_observers(model, grouped, progress)
+        bank = bank or _bank_of_another_method(model, bool(obstacle), progress)
+    if gains == "simulated":
+        if not bank.observers:
+            kind = "a grouped bank" if bank.groups else "a bank without the paper's observers"
+            raise DesignError(f"{kind} has no π for simulated gains to set; use the proved")
+        thresholds = thresholds_of(bank.observers, simulated_errors(bank), bank.max_attacked, gains)
+        return bank.replace(thresholds=thresholds)
+    return bank.replace()
+
+
+def _obstacle_to_observers(model: Model) -> str | None:
+    """Why observers cannot judge this model, whatever its sensors see."""
+    if not model.has_exact_matrices:
+        return "they cannot follow this model's equations"
+    if any(sensor.trusted or sensor.device for sensor in model.sensors):
+        return "they take no account of `trusted` or `device`"
+    return None
+
+
+def _bank_of_observers(model: Model, grouped: bool, progress: Progress | None) -> Bank | None:
+    """None if there is none, and another method may be tried."""
+    designer = _Designer(model, grouped, progress)
+    if grouped or model.bounds == "estimated":
+        q, members = designer.run_or_explain()
+    elif found := designer.run():
+        q, members = found
+    else:
+        return None
     model = model.replace(max_attacked=q)
     if designer.is_grouped(q):
-        if gains == "simulated":
-            raise DesignError("a grouped bank has no π for simulated gains to set; use the proved")
-        return Bank(model=model, groups=members).replace()
-    thresholds = thresholds_of(members, [member.limits.error for member in members], q, "proved")
-    bank = Bank(model=model, observers=members, thresholds=thresholds)
-    if gains == "simulated":
-        thresholds = thresholds_of(members, simulated_errors(bank), q, gains)
-    return bank.replace(thresholds=thresholds)
+        return Bank(model=model, groups=members)
+    return Bank(model=model, observers=members, thresholds=_proved_thresholds(members, q))
+
+
+def _bank_of_another_method(model: Model, try_paper: bool, progress: Progress | None) -> Bank:
+    """With `try_paper`, it also gets the paper's observers if they exist, only to give π."""
+    q = model.max_attacked or 1
+    model = model.replace(max_attacked=q)
+    method = method_for(model)
+    if try_paper and model.has_exact_matrices:
+        designer = _Designer(model, False, progress)
+        if not designer.is_grouped(q) and (found := designer.run()):
+            thresholds = _proved_thresholds(found[1], q)
+            return Bank(model=model, method=method, observers=found[1], thresholds=thresholds)
+    return Bank(model=model, method=method)
+
+
+def _proved_thresholds(observers: tuple[Observer, ...], q: int) -> Thresholds:
+    return thresholds_of(observers, [each.limits.error for each in observers], q, "proved")
 
 
 def paper_size(p: int, q: int) -> int:
@@ -77,22 +125,42 @@ class _Designer:
     def is_grouped(self, q: int) -> bool:
         return self.grouped or paper_size(self.p, q) > MAX_OBSERVERS
 
-    def run(self) -> tuple[int, tuple[Observer, ...]]:
+    def run(self) -> tuple[int, tuple[Observer, ...]] | None:
+        """The bank for the model's q, or for the largest that has one if the model gives none."""
         asked = self.model.max_attacked
-        refusal = ""
-        for q in range(asked or min((self.p - 1) // 2, MAX_ATTACKED), 0, -1):
-            explained = q == (asked or 1)
-            members, failures = self._bank(q, MAX_LISTED + 1 if explained else 1)
-            if not failures and refusal:
-                raise DesignError(f"{refusal}\nThe largest max_attacked that works is {q}.")
+        return self._largest(asked or MAX_ATTACKED, asked or 1)
+
+    def run_or_explain(self) -> tuple[int, tuple[Observer, ...]]:
+        """As `run`, but raises DesignError, saying which sensor sets fail and why."""
+        if found := self.run():
+            return found
+        q = self.model.max_attacked or 1
+        if 2 * q < self.p:
+            lines = [self._refusal(q, self._bank(q, MAX_LISTED + 1)[1])]
+        else:
+            lines = [f"max_attacked: a bank of observers for {q} needs {2 * q + 1} sensors."]
+        if found := self._largest(q - 1, 1):
+            lines.append(f"The largest max_attacked that works is {found[0]}.")
+        else:
+            narrow = ", or narrow the nonlinearities with `range`" * bool(self.model.nonlinearities)
+            lines.append(
+                "No max_attacked works, not even 1. Add sensors that see those states"
+                + narrow
+                + "."
+            )
+        if self.model.bounds == "known":
+            lines.append("Without the option `grouped`, design builds whatever the sensors allow.")
+        raise DesignError("\n".join(lines))
+
+    def _largest(self, highest: int, lowest: int) -> tuple[int, tuple[Observer, ...]] | None:
+        most_groups = self.scaled.most_groups()
+        for q in range(min(highest, (self.p - 1) // 2), lowest - 1, -1):
+            if self.is_grouped(q) and 2 * q + 1 > most_groups:
+                continue
+            members, failures = self._bank(q, 1)
             if not failures:
                 return q, members
-            if explained:
-                refusal = self._refusal(q, failures)
-        raise DesignError(
-            f"{refusal}\nNo max_attacked works, not even 1. Add sensors that see those states"
-            + (", or narrow the nonlinearities with `range`." if self.model.nonlinearities else ".")
-        )
+        return None
 
     def _bank(self, q: int, patience: int) -> tuple[tuple[Observer, ...], dict[Subset, str]]:
         """The bank's observers, or else up to `patience` of the sets that have none."""

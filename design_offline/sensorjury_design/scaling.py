@@ -31,7 +31,9 @@ class Scaled:
 
     @classmethod
     def of(cls, plant: Matrices) -> Self:
-        unit = _state_units(plant)
+        steepest = np.abs(plant.slope) + plant.spread
+        links = np.abs(plant.A) + (np.abs(plant.G) * steepest) @ np.abs(plant.H)
+        unit = state_units(links, plant.C / plant.noise[:, None], plant.process_noise)
         A = (plant.A + (plant.G * plant.slope) @ plant.H) * unit / unit[:, None]
         G, H = plant.G / unit[:, None], plant.H * unit
         g, h = np.linalg.norm(G, axis=0), np.linalg.norm(H, axis=1)
@@ -75,23 +77,38 @@ class Scaled:
         rates, modes = np.linalg.eig(basis.T @ self.A @ basis)
         return np.asarray(np.abs(basis @ modes[:, np.abs(rates) >= 1 - 1e-9]))
 
+    def most_groups(self) -> int:
+        """No more disjoint groups than this can each see every lasting motion.
+
+        If k independent motions share one eigenvalue, each group needs k sensors that see some of
+        them, and it needs one that sees each.
+        """
+        most = len(self.C)
+        rates, modes = np.linalg.eig(self.A)
+        for rate in np.unique(rates[np.abs(rates) >= 1 - 1e-9]):
+            alike = modes[:, rates == rate]
+            sees = np.abs(self.C @ alike) > 0
+            independent = np.linalg.matrix_rank(alike, tol=1e-6)
+            most = min(most, sees.any(axis=1).sum() // independent, sees.sum(axis=0).min())
+        return int(most)
+
 
 def _null_space(matrix: Array) -> Array:
     _, sizes, directions = np.linalg.svd(matrix)
     return np.asarray(directions[(sizes > 1e-11).sum() :].T)
 
 
-def _state_units(plant: Matrices) -> Array:
-    """Each step of this commutes with a change of any state's or sensor's unit."""
-    steepest = np.abs(plant.slope) + plant.spread
-    links = np.abs(plant.A) + (np.abs(plant.G) * steepest) @ np.abs(plant.H)
+def state_units(A: Array, C: Array, process_noise: Array) -> Array:
+    """About what the sensors can resolve of each state, for a C in noise bounds. Each step of this
+    commutes with a change of any state's or sensor's unit."""
+    links = np.abs(A)
     np.fill_diagonal(links, 0)
     links /= max(1.0, np.abs(np.linalg.eigvals(links)).max())
-    seen = (np.abs(plant.C) / plant.noise[:, None]).max(axis=0)
+    seen = np.abs(C).max(axis=0)
     for _ in seen:
         seen = np.maximum(seen, (seen[:, None] * links).max(axis=0))
     # A state that no sensor ever feels takes its unit from what moves it.
-    unit = np.where(seen > 0, 1 / np.where(seen > 0, seen, 1), plant.process_noise)
+    unit = np.where(seen > 0, 1 / np.where(seen > 0, seen, 1), process_noise)
     for _ in seen:
         unit = np.where(seen > 0, unit, np.maximum(unit, (links * unit).max(axis=1)))
     return np.where(unit > 0, unit, 1.0)

@@ -1,19 +1,22 @@
-"""Checks a bank's proofs again, in numpy alone."""
+"""Checks a bank's proofs again, without a solver."""
 
 import numpy as np
 
 from sensorjury import Bank, BankError
 from sensorjury.model import matrices_of
 from sensorjury_design.certificate import Solution, flaw
+from sensorjury_design.enclosures import enclosure_faults
 from sensorjury_design.limits import Response
+from sensorjury_design.pending import parity, set_membership
 from sensorjury_design.thresholds import thresholds_of
 
 _LEEWAY = 1 - 1e-7  # another machine rounds differently; the limits' own margin is ten times this
 
 
 def verify(bank: Bank) -> None:
-    """Raises BankError unless each certificate holds and no limit is below what it proves."""
-    plant, faults = matrices_of(bank.model), []
+    """Raises BankError unless each certificate holds and no limit is below what it proves, and
+    the bounds that another method derives from the model pass their checks."""
+    plant, faults = matrices_of(bank.model), _faults_of_method(bank)
     for member in bank.members:
         solution = Solution.of(member, bank.model.sensor_names)
         name = f"the observer of {', '.join(member.sensors)}"
@@ -37,3 +40,14 @@ def verify(bank: Bank) -> None:
             faults.append("thresholds: lower than the observers' gains allow")
     if faults:
         raise BankError("\n".join([*faults, "Design the bank again."]))
+
+
+def _faults_of_method(bank: Bank) -> list[str]:
+    model = bank.model
+    if bank.method == "parity":
+        return parity.check(model)
+    if bank.method == "set_membership":
+        return set_membership.check(model) or enclosure_faults(model)
+    if not model.has_exact_matrices:
+        return ["observers prove nothing of this model, since matrices only approximate it"]
+    return []

@@ -78,7 +78,7 @@ def test_simulate_writes_every_digit_and_no_formula(tmp_path):
     ("args", "complaint"),
     [
         ("design nowhere.yaml -o old.json", "nowhere.yaml: cannot be read"),
-        ("design stuck.yaml -o old.json", "stuck.yaml: max_attacked: 1 needs an observer"),
+        ("design stuck.yaml -o old.json --grouped", "stuck.yaml: max_attacked: no way was found"),
         ("design tank.yaml -o tank.yaml", "would destroy an input"),
         ("design tank.yaml -o no/bank.json", "there is no folder no"),
         ("design tank.yaml -o old.json --false-alarms 0.1", "add --calibrate DATA"),

@@ -73,9 +73,11 @@ def random_bank(seed, **kind):
     *shape, grouped = SHAPES[seed % len(SHAPES)]
     for _ in range(20):
         try:
-            return design(random_model(random, *shape, **kind), grouped=grouped)
+            bank = design(random_model(random, *shape, **kind), grouped=grouped)
         except DesignError:
             continue
+        if bank.method == "observers":
+            return bank
     raise AssertionError("no random plant could be designed")
 
 

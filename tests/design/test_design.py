@@ -37,13 +37,13 @@ def in_other_units(model, state, sensor):
     )
 
 
-def test_a_refusal_names_the_sets_the_state_and_the_largest_q_that_works():
+def test_a_fitted_models_refusal_names_the_sets_the_state_and_the_largest_q_that_works():
     with pytest.raises(DesignError) as caught:
-        design(two_levels(0, 0, 0, 1, 1, 1, max_attacked=2))
+        design(two_levels(0, 0, 0, 1, 1, 1, max_attacked=2, bounds="estimated"))
     assert "s0, s1: a motion of right neither shows in them nor dies out" in str(caught.value)
     assert "The largest max_attacked that works is 1." in str(caught.value)
     with pytest.raises(DesignError, match="No max_attacked works"):
-        design(two_levels(0, 0, 0, 1, 1))
+        design(two_levels(0, 0, 0, 1, 1, bounds="estimated"))
 
 
 def test_q_left_out_is_the_largest_that_works():
@@ -53,8 +53,10 @@ def test_q_left_out_is_the_largest_that_works():
 
 def test_a_solvers_word_is_not_taken_for_a_plant_with_no_observer():
     term = {"function": "sin", "H": [0, 1], "G": [0, 0.8]}
+    model = two_levels(0, 0, 0, A=[[1, 0], [0, 0.5]], nonlinearities=[term])
     with pytest.raises(DesignError, match="no gains outweigh the nonlinearity"):
-        design(two_levels(0, 0, 0, A=[[1, 0], [0, 0.5]], nonlinearities=[term]))
+        design(model.replace(bounds="estimated"))
+    assert design(model).method == "set_membership"
 
 
 @pytest.mark.parametrize(

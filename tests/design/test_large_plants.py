@@ -48,4 +48,4 @@ def test_the_few_sensors_that_see_a_state_are_spread_over_the_groups():
 
 def test_where_no_grouping_works_the_refusal_gives_advice():
     with pytest.raises(DesignError, match=r"(?s)needs 7 sensors that see it.*works is 2"):
-        design(two_levels(*[1] * 6, *[0] * 54, max_attacked=3))
+        design(two_levels(*[1] * 6, *[0] * 54, max_attacked=3), grouped=True)

@@ -10,7 +10,7 @@ from sensorjury_cli.commands import FILE, DataSource
 from sensorjury_cli.reading import clean_data_options
 
 
-@click.command("design", short_help="Design a bank of observers for a model.")
+@click.command("design", short_help="Design a bank for a model.")
 @click.argument("first", metavar="MODEL", type=DataSource())
 @click.argument("more_data", metavar="", nargs=-1, type=DataSource())
 @click.option("-o", "--output", metavar="BANK", type=FILE, required=True, help="The bank file.")
@@ -22,6 +22,9 @@ from sensorjury_cli.reading import clean_data_options
     help="The ISS gains behind the paper's thresholds: proved, or by Monte Carlo as in the paper.",
 )
 @click.option("--grouped", is_flag=True, help="Use 2q + 1 groups of sensors, as for a large plant.")
+@click.option(
+    "--all", "in_full", is_flag=True, help="List every sensor and state of a large plant."
+)
 @click.option(
     "--calibrate",
     metavar="DATA...",
@@ -59,13 +62,14 @@ def command(
     output: Path,
     gains: Literal["proved", "simulated"],
     grouped: bool,
+    in_full: bool,
     calibrate: tuple[Path | str, ...],
     false_alarms: float,
     fixed: bool,
     confirm_windows: int,
     table: dict[str, Any],
 ) -> None:
-    """Design a bank of observers for MODEL, and say what it can see."""
+    """Design a bank for MODEL, and say what it can see."""
     if more_data and not calibrate:
         raise click.UsageError(f"Got unexpected extra argument ({more_data[0]})")
     # An option takes one value, so the other files of `--calibrate *.csv` arrive as arguments.
@@ -90,7 +94,7 @@ def command(
     check_output(output, model_file, *calibrate)
     bank = design_with_progress(Model.load(model_file), model_file, gains=gains, grouped=grouped)
     bank = bank.replace(confirm_windows=confirm_windows)
-    describe(bank, calibrating=bool(calibrate))
+    describe(bank, calibrating=bool(calibrate), in_full=in_full)
     if calibrate:
         from sensorjury_cli.calibrating import calibrate_bank
 
