@@ -144,7 +144,8 @@ function askToAcknowledgeAll() {
 
 function askToAccept() {
   const [name, sensor] = [plant.plant, chosenSensor()];
-  const error = tooHighOrLow(sensor.error ?? sensor.drift, sensor.unit);
+  // The expected value follows a drift, so the error of a sensor that has only drifted would hide it.
+  const error = tooHighOrLow(sensor.state === "isolated" ? sensor.error : sensor.drift, sensor.unit);
   ask({
     title: `Accept ${sensor.name} as replaced`,
     text:

@@ -21,23 +21,22 @@ const errorOf = (plant, name) => tooHighOrLow(plant.alarm.errors?.[name], sensor
 function oneFailure(plant, name, recent) {
   const since = clock(plant.alarm.time);
   const sensor = sensorOf(plant, name);
-  const points = recent.of(name).slice(-RECENT_POINTS);
+  const latest = recent.of(name).slice(-RECENT_POINTS);
+  // What it read before a gap may have come from another transmitter.
+  const points = latest.slice(latest.findLastIndex((point) => point.reading === null) + 1);
   const excesses = points.filter((p) => p.band !== null && Math.abs(p.difference) > p.band);
-  if (!excesses.length || !sensor || sensor.reading === null || plant.silent) {
+  const differences = excesses.map((point) => point.difference);
+  const erratic = new Set(differences.map(Math.sign)).size > 1;
+  const last = points.at(-1);
+  if (!sensor || plant.silent || !excesses.length || !(erratic || last === excesses.at(-1))) {
     const error = errorOf(plant, name);
     const how = error ? `has read ${error} against` : "has disagreed with";
     return `${name} ${how} ${others(plant)}, in an alarm open since ${since}.`;
   }
   const size = (value) => quantity(Math.abs(value), sensor.unit, excesses.at(-1).band);
-  const differences = excesses.map((point) => point.difference);
-  const last = points.at(-1);
-  let how = `reads ${size(last.difference)} ${last.difference > 0 ? "above" : "below"}`;
-  if (new Set(differences.map(Math.sign)).size > 1) {
-    how = `strays up to ${size(Math.max(...differences.map(Math.abs)))} either side of`;
-  } else if (last !== excesses.at(-1)) {
-    const side = differences[0] > 0 ? "above" : "below";
-    how = `has read up to ${size(Math.max(...differences.map(Math.abs)))} ${side}`;
-  }
+  const how = erratic
+    ? `strays up to ${size(Math.max(...differences.map(Math.abs)))} either side of`
+    : `reads ${size(last.difference)} ${last.difference > 0 ? "above" : "below"}`;
   return `${name} ${how} what ${others(plant)} imply, since ${since}.`;
 }
 
@@ -91,7 +90,7 @@ const SENTENCES = {
   clock: ({ clock_step: step }) =>
     `The samples' clock stepped ${duration(Math.abs(step.seconds))} ${step.seconds > 0 ? "forward" : "back"} ` +
     `at ${clock(step.time)}. Check the gateway's clock.`,
-  apart: (plant) => `${list(driftedApart(plant))} have drifted apart, and nothing tells which is right.`,
+  apart: (plant) => `Readings have drifted apart, and nothing tells which is right. Under suspicion: ${list(driftedApart(plant))}.`,
   weak: ({ weak }) => `A fault of ${list(weak)} would now have to be over three times the usual size to be seen.`,
   shelved: ({ shelf: { sensors, until, by, reason } }) =>
     `Alarms ${sensors.length ? `about ${list(sensors)}` : "that name no sensor"} are shelved until ${clock(until)}, ` +
