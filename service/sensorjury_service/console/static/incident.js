@@ -85,6 +85,7 @@ function showReadings(plant, sensors, diagnosis) {
   setOptions(byId("incident-sensor"), names);
   byId("incident-trend").closest("section").hidden = !sensor;
   if (!sensor) return;
+  setText(byId("incident-sensor-name"), sensor.name); // in full, which a narrow select is not
   if (byId("incident-sensor").value !== sensor.name) byId("incident-sensor").value = sensor.name;
   trend.show({ plant, sensor, home: spanOf(plant, diagnosis) });
 }
