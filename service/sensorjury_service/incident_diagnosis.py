@@ -71,8 +71,9 @@ async def diagnose_incident(
         fault = None
         if name in sensors:
             named = await reader.time_of(next(each for each in alarms if name in each.isolated))
-            span = _last_cleared(earlier, name, named), _end_of_fault(steps, name, named, cleared)
-            fault = await reader.fault_of(sensors[name], named, *span)
+            end = cleared + 1e-6 if cleared and cleared >= named else None  # to take that sample in
+            span = _last_cleared(earlier, name, named), end
+            fault = await reader.fault_of(sensors[name], named, *span, _taken_out(steps, name))
         faults.append(fault or _without_readings(incident, name, sensors.get(name)))
 
     before = await reader.leading_to(raised, max(LEAD_WINDOWS * model.window, LEAD_SAMPLES))
@@ -113,7 +114,12 @@ class _Reader:
         return series
 
     async def fault_of(
-        self, sensor: Sensor, named: float, earliest: float, end: float | None
+        self,
+        sensor: Sensor,
+        named: float,
+        earliest: float,
+        end: float | None,
+        taken_out: Fields | None,
     ) -> Fault | None:
         """None if no sample is kept from when it was named."""
         model, name = self._model, sensor.name
@@ -123,8 +129,10 @@ class _Reader:
         if not len(late.time) or late.time[0] > named + model.window * model.sample_time:
             return None
         skipped = max(int(np.searchsorted(early.time, earliest)), len(early.time) - before)
-        fault = await asyncio.to_thread(_diagnose, sensor, early, late, skipped, model.window)
-        if late.next is None:
+        in_service = _rows_before(late, taken_out)
+        rows = slice(skipped, len(early.time) + in_service)
+        fault = await asyncio.to_thread(_diagnose, sensor, early, late, rows, model.window)
+        if late.next is None or in_service < len(late.time):
             return fault
         examined = duration(late.time[-1] - named)
         return replace(fault, text=f"{fault.text} That is of the first {examined}.")
@@ -138,13 +146,13 @@ class _Reader:
         )
 
 
-def _diagnose(sensor: Sensor, early: Series, late: Series, skipped: int, window: int) -> Fault:
+def _diagnose(sensor: Sensor, early: Series, late: Series, rows: slice, window: int) -> Fault:
     """Put each sample at its step, so that lost ones leave gaps."""
     parts = [(each.seq, each.sensors[sensor.name]) for each in (early, late)]
     columns = zip(*((seq, signal.reading, signal.expected) for seq, signal in parts), strict=True)
-    seq, *known = (np.concatenate(pair)[skipped:] for pair in columns)
+    seq, *known = (np.concatenate(pair)[rows] for pair in columns)
     steps = np.cumsum(np.diff(seq, prepend=seq[0]).clip(1, LONGEST_GAP)) - 1
-    named = int(steps[len(early.time) - skipped])
+    named = int(steps[len(early.time) - rows.start])
     wanted = steps < named + samples_wanted(window)[1]
     readings, expected = dense = np.full((2, steps[wanted][-1] + 1), math.nan)
     dense[:, steps[wanted]] = np.array(known)[:, wanted]
@@ -166,17 +174,22 @@ def _last_cleared(earlier: Sequence[Incident], name: str, named: float) -> float
     return cleared if cleared < named else -math.inf
 
 
-def _end_of_fault(
-    steps: list[Step], name: str, named: float, cleared: float | None
-) -> float | None:
-    """What a sensor reads once it is out of service is the technician's doing."""
-    ends = [
-        step.fields.time.timestamp()
-        for step in steps
-        if step.type == "maintenance" and step.sensor == name and step.fields.state == "started"
-    ]
-    ends += [] if cleared is None else [cleared + 1e-6]  # the history counts in microseconds
-    return min((end for end in ends if end > named), default=None)
+def _taken_out(steps: list[Step], name: str) -> Fields | None:
+    """When a named sensor left service. What it reads from then on is the technician's doing."""
+    is_named = False
+    for kind, fields, sensor in steps:
+        is_named |= kind == "alarm" and name in fields.isolated
+        if is_named and (kind, sensor, fields.state) == ("maintenance", name, "started"):
+            return fields
+    return None
+
+
+def _rows_before(series: Series, event: Fields | None) -> int:
+    """By the samples' numbers, since an action is timed by another clock than they are."""
+    if event is None or series.seq is None or series.run is None:
+        return len(series.time)
+    reached = (series.seq >= event.seq) & np.array([run == event.run for run in series.run])
+    return max(int(reached.argmax()), 1) if reached.any() else len(series.time)
 
 
 def _without_readings(incident: Incident, name: str, sensor: Sensor | None) -> Fault:

@@ -32,7 +32,10 @@ def night(tank_bank):
 @pytest.fixture(scope="module")
 def server(tmp_path_factory, tank_bank, night):
     """`tank` has had the night with its times, and ODD in one message with none."""
-    banks = [renamed(tank_bank, name) for name in ("tank", ODD, "runs", "empty", "copy", "long")]
+    banks = [
+        renamed(tank_bank, name)
+        for name in ("tank", ODD, "runs", "empty", "copy", "long", "repair")
+    ]
     with QuickServer(tmp_path_factory.mktemp("reports"), *banks, tokens=True) as server:
         server.feed("tank", night.y, night.u, seq=0, time=START)
         server.feed(ODD, night.y, night.u)
@@ -87,6 +90,17 @@ def test_a_long_open_incident_gets_a_close_up_and_an_earlier_one_points_to_it(se
     assert "An alarm on LT-103, still open." in page and "LT-103 was noisy" in page
     assert page.partition("How it began")[2].count('<figure class="sensor">') == 1
     assert "LT-103 was named again in a later incident, raised at 2026-03-14 09:4" in earlier
+
+
+def test_what_a_sensor_reads_out_of_service_is_no_part_of_its_fault(server, night):
+    server.feed("repair", night.y[:360], night.u[:360], seq=0, time=START)
+    server.http.put(path_of("repair", "/maintenance/LT-102")).raise_for_status()
+    unplugged = night.y[360:420] - [0, 3, 0, 0]
+    server.feed("repair", unplugged, night.u[360:420], seq=360, time=START + 360 * 60)
+    answer = server.http.get(f"/v1/incidents/{incident_of(server, 'repair')}/diagnosis").json()
+    assert [(fault["kind"], round(fault["size"], 1)) for fault in answer["faults"]] == [
+        ("offset", 0.4)
+    ]
 
 
 def test_an_incident_of_an_older_store_has_a_report_with_no_chart(tmp_path):
@@ -169,7 +183,7 @@ def test_a_span_is_chosen_as_in_a_file(server, night, tmp_path):
     excluded = "--exclude", "2026-03-14T03:50..2026-03-14T05:50"
     done = run(server, "replay", server.bank_files[0], url, *options, *excluded)
     assert "from 2026-03-14T00:00:00 to 2026-03-14T08:59:00" in done.stderr
-    assert "No incidents" in done.stdout
+    assert "No incidents" in done.stdout and "54 windows" in done.stdout
     lines = [json.loads(line) for line in (tmp_path / "v.jsonl").read_text().splitlines()]
     kept = np.r_[60:290, 410:600]
     assert [line["seq"] for line in lines] == kept.tolist()
@@ -202,7 +216,7 @@ def test_learning_again_knows_the_plant_and_leaves_its_incident_out(server, tmp_
         ("{url}/#empty", "viewer", "no history of empty yet"),
         ("{url}/v1/plants/tank?from=2030-01-01", "viewer", "history runs from 2026-03-13T22:00"),
         ("{url}/v1/plants/tank?from=soon", "viewer", "not 'soon'"),
-        ("{url}", "viewer", "the service has 6 plants: .*name one"),
+        ("{url}", "viewer", "the service has 7 plants: .*name one"),
         ("{url}/#/incidents/3", "viewer", "not of a plant"),
         ("{url}/v1/plants/tank?token={token}", "", "takes only from= and to="),
         ("{url}/#tank", "wrong", "HTTP 401"),

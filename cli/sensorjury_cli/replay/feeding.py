@@ -11,6 +11,10 @@ from typing import Any, NamedTuple
 from sensorjury import Event, WindowEvent
 from sensorjury_gateway.tables import Block, Samples
 
+# Stands for a run with no name whose first samples are not read. A monitor begins a named run at
+# any number, while with no name it would take the earlier samples as lost.
+UNNAMED = ""
+
 
 class Feed(NamedTuple):
     """`seq` is the monitor's number for the block's first sample, in the run `run`."""
@@ -38,6 +42,7 @@ class Feed(NamedTuple):
 
 def feeds_of(samples: Samples) -> Iterator[Feed]:
     shift = 0
+    begins_late = bool(samples.runs) and samples.runs[0].seq > 0
     for block, run, seq in samples.blocks_in_runs():
-        yield Feed(block, run, seq, shift)
+        yield Feed(block, UNNAMED if run is None and begins_late else run, seq, shift)
         shift = block.seq - seq

@@ -8,7 +8,7 @@ from typing import Any
 from sensorjury import Bank, Monitor
 from sensorjury_cli.reading import progress_bar
 from sensorjury_cli.replay.diagnosing import Diagnoser
-from sensorjury_cli.replay.feeding import feeds_of
+from sensorjury_cli.replay.feeding import UNNAMED, feeds_of
 from sensorjury_cli.replay.outcome import Outcome
 from sensorjury_cli.replay.values import ValuesWriter
 from sensorjury_gateway.tables import Samples
@@ -31,7 +31,9 @@ def replay(
                 values.add(feed, validation)
             if as_json:
                 for event in events:
-                    fields = _in_own_steps(event.to_dict(), samples)
+                    if event.run == UNNAMED and event.type == "run":
+                        continue
+                    fields = _in_own_steps(event.to_dict(), samples) | {"run": event.run or None}
                     sys.stdout.write(json.dumps({"id": next(ids), **fields}) + "\n")
             progress((block.seq + len(block.y)) / samples.steps)
     sys.stdout.flush()

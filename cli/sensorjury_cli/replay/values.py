@@ -56,7 +56,7 @@ class ValuesWriter:
                     qualities = (QUALITIES[code] for code in codes[row].tolist())
                     message = Values(
                         first_seq + start + row,
-                        feed.run,
+                        feed.run or None,
                         self._time_of(step),
                         dict(zip(validation.sensors, numbers[row].tolist(), strict=True)),
                         dict(zip(validation.sensors, qualities, strict=True)),

@@ -80,7 +80,7 @@ async def download(
 ) -> Download:
     selection = Selection(source.address, options)
     layout = await source.layout()
-    selection.follow(await source.alarms_and_maintenance(layout.plant), layout, without_incidents)
+    selection.follow(await source.alarms_and_actions(layout.plant), layout, without_incidents)
     names, placement = [*layout.sensors, *layout.inputs], _Placement(layout.sample_time)
     time_type = pa.timestamp("us", "UTC")
     schema = pa.schema([(TIME_COLUMN, time_type), *((name, pa.float64()) for name in names)])

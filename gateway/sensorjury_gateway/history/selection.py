@@ -78,9 +78,10 @@ class Selection:
         self._used: set[str] = set()
         self._incidents: list[Period] = []
         self._maintenance: list[Period] = []
+        self._accepted: dict[str, float] = {}  # the last time within the span, by sensor
 
     def follow(self, events: Iterable[dict[str, Any]], layout: Layout, incidents: bool) -> None:
-        """Take in a plant's alarm and maintenance events. With `incidents`, leave those out."""
+        """Take in a plant's alarms and actions. With `incidents`, leave those out."""
         alarm: Period | None = None
         out_of_service: dict[str, Period] = {}
         for event in events:
@@ -91,6 +92,10 @@ class Selection:
                     self._maintenance.append(out_of_service[sensor])
                 elif event["state"] == "ended" and sensor in out_of_service:
                     out_of_service.pop(sensor).end = Mark.of(event)
+            elif event["type"] == "accept":
+                time = Mark.of(event).time
+                if (self.start or -math.inf) <= time < (self.stop or math.inf):
+                    self._accepted[event["sensor"]] = time
             elif incidents:
                 if alarm is None:
                     alarm = Period(Mark.of(event, -LEAD * layout.window))
@@ -137,6 +142,12 @@ class Selection:
             sensors = ", ".join(dict.fromkeys(each.sensor for each in found))
             readings = counted(sum(each.samples for each in found), "reading")
             notes.append(f"Took {readings} of {sensors} as missing, for being out of service.")
+        notes += [
+            f"The offset of {sensor} was accepted at {self.show(time)}, which is not done again "
+            "here. So its readings may seem to step, and a replay may keep an alarm open that the "
+            "service cleared."
+            for sensor, time in self._accepted.items()
+        ]
         return notes
 
     def show(self, time: float) -> str:

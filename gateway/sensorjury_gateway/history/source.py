@@ -112,12 +112,12 @@ class HistorySource(Client):
                 return
             start = page.next
 
-    async def alarms_and_maintenance(self, plant: str) -> list[dict[str, Any]]:
-        """All such events that are kept, oldest first."""
+    async def alarms_and_actions(self, plant: str) -> list[dict[str, Any]]:
+        """The alarm, maintenance and accept events that are kept, oldest first."""
         events: list[dict[str, Any]] = []
         while True:
             after = events[-1]["id"] if events else 0
-            query = {"plant": plant, "type": "alarm,maintenance", "after": after}
+            query = {"plant": plant, "type": "alarm,maintenance,accept", "after": after}
             if not (more := (await self._read(_Events, "/v1/events", query)).events):
                 return events
             events += more
