@@ -9,11 +9,12 @@ import math
 import numpy as np
 
 from sensorjury.arrays import Array
+from sensorjury.hypotheses import Flags
 from sensorjury.model import Model
 from sensorjury.model.equations import Equations, equations_of
 from sensorjury.model.expressions import evaluate
 from sensorjury.parity.fits import Fits
-from sensorjury.parity.limits import conflicts
+from sensorjury.parity.limits import Fit
 from sensorjury.parity.samples import Reader, Samples
 
 TRIALS = 16  # points of the signals and the parameters
@@ -37,8 +38,9 @@ def check(model: Model) -> list[str]:
         if freed.tobytes() not in trials:
             trials[freed.tobytes()] = _noiseless_trials(model, equations, fits, h)
         without = ", ".join(names[hypotheses.faulty[h]]) or "nothing"
-        found = _problems_under(model, fits, h, *trials[freed.tobytes()])
-        problems += [f"with {without} at fault: {problem}" for problem in found]
+        for fit in fits.complete(h).members:
+            found = _problems_of(model, fit, hypotheses.trusts[h], *trials[freed.tobytes()])
+            problems += [f"with {without} at fault: {problem}" for problem in found]
     return problems
 
 
@@ -61,16 +63,17 @@ def _noiseless_trials(
     return signals[:, plant.states], next(reader.runs(y, signals[:, plant.inputs]))
 
 
-def _problems_under(model: Model, fits: Fits, h: int, states: Array, samples: Samples) -> list[str]:
-    fit, p = fits.complete(h), len(model.sensors)
-    result, trusted = fit.apply(samples), fits.hypotheses.trusts[h]
+def _problems_of(
+    model: Model, fit: Fit, trusted: Flags, states: Array, samples: Samples
+) -> list[str]:
+    result, p = fit.apply(samples), len(model.sensors)
     response = fit.estimator.estimate(np.eye(p)).T  # [output, sensor], to one bound of noise
     if len(samples.y) < TRIALS or not np.isfinite(samples.y).all():
         return ["a reading is not finite within the ranges"]
     problems = []
     if response[:, ~trusted].any():
         problems.append("the estimate depends on a sensor that is left out")
-    if conflicts(result, samples, trusted).any():
+    if result.conflicts(trusted).any():
         problems.append("readings with no noise are in conflict")
 
     worst_noise = np.abs(np.eye(p) - response[:p]).sum(axis=1)
@@ -79,7 +82,7 @@ def _problems_under(model: Model, fits: Fits, h: int, states: Array, samples: Sa
         f"the limit of {model.sensor_names[i]} is too narrow"
         for i in np.flatnonzero(beyond.any(axis=0))
     ]
-    rows = fits.plant.state_outputs
+    rows = slice(p, p + len(model.states))
     error = np.abs(result.estimate[:, rows] - states)
     beyond = error + np.abs(response[rows]).sum(axis=1) > result.bound[:, rows]
     return problems + [

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensorjury.arrays import Array, Indices
+from sensorjury.arrays import Array, Codes, Indices
 from sensorjury.hypotheses import Flags
-from sensorjury.model.readings import MISSING, PINNED_HIGH, PINNED_LOW
+from sensorjury.model.readings import PINNED_HIGH, PINNED_LOW, PRESENT
 from sensorjury.parity.least_squares import Estimator
 from sensorjury.parity.plant import Plant
 from sensorjury.parity.samples import Samples, times
@@ -28,7 +28,12 @@ class Result(NamedTuple):
     bound: Array  # on its error; infinite where it is not determined
     residual: Array  # [row, sensor]
     limit: Array
+    beyond: Flags  # [row, sensor]: the residual is beyond its limit
     rounding: Array  # [row]: the part of each limit that allows for it
+
+    def conflicts(self, trusted: Flags) -> Flags:
+        """[row]: whether the residual of a `trusted` sensor is beyond its limit."""
+        return np.asarray((self.beyond & trusted).any(axis=1))
 
 
 class Fit(NamedTuple):
@@ -41,11 +46,16 @@ class Fit(NamedTuple):
     checked: Flags  # [sensor]: a large enough lie on it takes some residual beyond its limit
     states: int
 
+    @property
+    def second_opinion(self) -> Flags:
+        """[sensor]: its estimate, if there is one, is more than its own reading over again."""
+        return self.checked | ~self.estimator.used
+
     def apply(self, samples: Samples) -> Result:
         estimator, p = self.estimator, len(self.limit)
         shown = p + self.states
         change = estimator.estimate(samples.excess)
-        estimate = samples.known + change
+        estimate = samples.known[:, : change.shape[1]] + change
         size = samples.size.max(axis=1, where=estimator.used, initial=0.0)
         rounding = estimator.rounding * (size + p)
         slack = rounding[:, None] * self.scale
@@ -54,26 +64,23 @@ class Fit(NamedTuple):
             slack[:, :shown] += times(sizes, self.reach)
         # A sensor that is not used has its own size to be rounded by.
         slack[:, :p] += estimator.rounding * np.abs(samples.known[:, :p])
+        residual, limit = samples.excess - change[:, :p], self.limit + slack[:, :p]
         return Result(
             estimate[:, :shown],
             self.bound[:shown] + slack[:, :shown],
-            samples.excess - change[:, :p],
-            self.limit + slack[:, :p],
+            residual,
+            limit,
+            _beyond(residual, limit, samples.kind),
             rounding,
         )
 
 
-def conflicts(result: Result, samples: Samples, trusted: Flags) -> Flags:
-    """[row]: whether the residual of a `trusted` sensor is beyond its limit. The truth may lie past
-    a pinned reading, so that has a limit on one side only."""
-    kind = samples.kind
+def _beyond(residual: Array, limit: Array, kind: Codes) -> Flags:
+    """The truth may lie past a pinned reading, so that has a limit on one side only."""
     if not kind.any():
-        beyond = (np.abs(result.residual) > result.limit) & trusted
-    else:
-        tested = trusted & (kind != MISSING)
-        beyond = (result.residual > result.limit) & (tested & (kind != PINNED_LOW))
-        beyond |= (result.residual < -result.limit) & (tested & (kind != PINNED_HIGH))
-    return np.asarray(beyond.any(axis=1))
+        return np.abs(residual) > limit
+    above = (residual > limit) & ((kind == PRESENT) | (kind == PINNED_HIGH))
+    return np.asarray(above | ((residual < -limit) & ((kind == PRESENT) | (kind == PINNED_LOW))))
 
 
 def fit_of(plant: Plant, estimator: Estimator, radius: Array) -> Fit:

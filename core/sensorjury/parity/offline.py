@@ -9,8 +9,8 @@ from sensorjury.hypotheses import count_of
 from sensorjury.model import Model
 from sensorjury.parity.checking import check
 from sensorjury.parity.fits import Fits
-from sensorjury.parity.limits import sizes_in_range
-from sensorjury.parity.plant import plant_of
+from sensorjury.parity.limits import Fit, sizes_in_range
+from sensorjury.parity.plant import Plant, plant_of
 
 __all__ = ["certain_biases", "check", "fits", "memory"]
 
@@ -47,7 +47,10 @@ def certain_biases(model: Model) -> tuple[Array, Array]:
     all_fits = Fits(model)
     trusts, noise = all_fits.hypotheses.trusts, all_fits.plant.noise
     sizes = _term_sizes(model, all_fits)
-    refuting = np.array([_refuting_biases(all_fits, h, sizes) for h in range(len(trusts))])
+    refuting = np.full(trusts.shape, math.inf)
+    for h, least in enumerate(refuting):
+        for fit in all_fits.complete(h).members:
+            least[:] = np.minimum(least, _refuting_biases(all_fits.plant, fit, sizes))
     isolated = np.where(trusts, refuting, 0).max(axis=0)
     isolated[trusts.all(axis=0)] = math.inf
     return refuting[0] * noise, isolated * noise
@@ -62,10 +65,9 @@ def _term_sizes(model: Model, all_fits: Fits) -> Array:
     return sizes_in_range(plant._replace(center=center), np.where(unranged, 0, plant.radius))
 
 
-def _refuting_biases(all_fits: Fits, h: int, sizes: Array) -> Array:
+def _refuting_biases(plant: Plant, fit: Fit, sizes: Array) -> Array:
     """[sensor], in noise bounds. The bias has to outgrow a residual's limit, and as much again for
     noise that works against it. It also moves ẑ, and so widens the limit as it grows."""
-    plant, fit = all_fits.plant, all_fits.complete(h)
     p, gain = len(plant.noise), fit.estimator.matrix()
     needed, moves = 2 * fit.limit, np.abs(np.eye(p) - gain[:p])
     if len(fit.terms):

@@ -76,6 +76,19 @@ def plant_of(model: Model) -> Plant:
     )
 
 
+def decoupled(plant: Plant) -> Plant:
+    """The same plant, where each term's error is one more signal, of which nothing is known."""
+    outputs, terms = plant.outputs[: plant.term_outputs.start], plant.E.shape[1]
+    errors = np.vstack([plant.E, np.zeros((plant.states.stop, terms))])
+    return plant._replace(
+        outputs=np.hstack([outputs, errors]),
+        E=plant.E[:, :0],
+        signal_range=np.vstack([plant.signal_range, np.tile([-math.inf, math.inf], (terms, 1))]),
+        center=np.append(plant.center, np.zeros(terms)),
+        radius=np.append(plant.radius, np.full(terms, math.inf)),
+    )
+
+
 def _readings(model: Model, signals: list[str]) -> tuple[Array, Array, Array]:
     """H, E and Z, in the sensors' own units."""
     equations, p = equations_of(model), len(model.sensors)

@@ -17,7 +17,7 @@ from sensorjury.model import Model
 from sensorjury.model.readings import MISSING, PRESENT
 from sensorjury.parity.estimate import inputs_outside, states_outside, trusted_estimate
 from sensorjury.parity.fits import Fits
-from sensorjury.parity.limits import Result, conflicts
+from sensorjury.parity.limits import Result
 from sensorjury.parity.samples import LARGEST, Reader, Samples
 from sensorjury.parity.state import add_to_total, new_state, open_window
 from sensorjury.verdict import Expectation, Finding, Holes, SensorTest, Verdict
@@ -126,7 +126,7 @@ class ParityTest(SensorTest):
     def _rows_before_conflict(self, samples: Samples, whole: Result) -> int:
         """`whole` is the result under hypothesis 0."""
         if not self.state.refuted[0]:
-            return _first(conflicts(whole, samples, self._hypotheses.trusts[0]))
+            return _first(whole.conflicts(self._hypotheses.trusts[0]))
         for h in self._survivors():
             samples = samples.rows(slice(_first(self._fits.refutes(h, samples))))
             if not len(samples.y):
@@ -171,7 +171,8 @@ class ParityTest(SensorTest):
             return bool(usually.any())
         read = samples.kind != MISSING
         pinned = read & (samples.kind != PRESENT)
-        checked = self._fits.under(0, samples).checked | (pinned & (whole.limit[0] < math.inf))
+        determined = whole.bound[0, : len(read)] < math.inf
+        checked = self._fits.under(0, samples).checked | (pinned & determined)
         state.missing[~read] += rows
         state.pinned[pinned] += rows
         state.unchecked[read & usually & ~checked] += rows
@@ -183,8 +184,9 @@ class ParityTest(SensorTest):
         if self.state.refuted.all():
             return np.full(samples.y.shape, math.nan)
         fit, p = self._fits.without(blamed, samples), len(samples.kind)
-        known = (fit.bound[:p] < math.inf) & (fit.checked | ~fit.estimator.used)
-        return np.where(known, fit.apply(samples).estimate[:, :p] * self._plant.noise, math.nan)
+        result = fit.apply(samples)
+        known = (result.bound[:, :p] < math.inf) & fit.second_opinion
+        return np.where(known, result.estimate[:, :p] * self._plant.noise, math.nan)
 
     def _blamed(self) -> Flags:
         """The suspects, or only the isolated if nothing speaks against any other in particular."""

@@ -204,3 +204,15 @@ def test_check_finds_limits_that_are_too_narrow(monkeypatch):
     assert offline.check(flow_network()) == []
     monkeypatch.setattr(fits, "fit_of", narrow)
     assert "with F1 at fault: the limit of F2 is too narrow" in offline.check(flow_network())
+
+
+@pytest.mark.parametrize("reads", ["x + d", "g * x"])
+def test_one_vague_sensor_does_not_blunt_the_others(reads):
+    model = plant(
+        {"x": [0, 9000]},
+        {"A": "x", "B": "x", "C": "x", "D": reads},
+        disturbances=[{"name": "d", "range": [-500, 500]}],
+        parameters={"g": {"value": 1, "uncertainty": 0.1}},
+    )
+    assert verdict_of(model, np.array([[5000.0, 5004.1, 5000, 5400]]))[0].finding.isolated == (1,)
+    assert verdict_of(model, np.array([[5000.0, 5000, 5000, 5700]]))[0].finding.isolated == (3,)
