@@ -20,6 +20,7 @@ NAMES = (
     "recordings",
     "detection",
     "designing",
+    "grids",
     "kernel",
     "replay",
     "sockets",

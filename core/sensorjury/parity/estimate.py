@@ -10,6 +10,7 @@ from sensorjury.events import Evidence
 from sensorjury.hypotheses import Flags
 from sensorjury.parity.fits import Fits
 from sensorjury.parity.limits import Result
+from sensorjury.parity.plant import Plant
 from sensorjury.parity.samples import Samples
 from sensorjury.verdict import Expectation
 
@@ -33,16 +34,19 @@ def trusted_estimate(
     return Expectation(evidence, center[p:], widest[p:], expected, (widest[:p] + 1) * plant.noise)
 
 
+def beyond_range(plant: Plant, result: Result) -> Flags:
+    """[row, state]"""
+    low, high = plant.signal_range[plant.states].T
+    state, bound = result.estimate[:, plant.state_outputs], result.bound[:, plant.state_outputs]
+    return np.asarray((state + bound < low) | (state - bound > high))
+
+
 def states_outside(fits: Fits, survivors: Sequence[int], samples: Samples, asked: Flags) -> Flags:
     """[state]: which of those `asked` about are, in some sample, beyond their range under every
-    survivor. The first survivor usually shows that none is, and the rest are then not needed."""
-    plant = fits.plant
-    low, high = plant.signal_range[plant.states].T
+    survivor."""
     outside = np.tile(asked & bool(survivors), (len(samples.y), 1))
     for h in survivors:
-        result = fits.apply(h, samples)
-        state, bound = result.estimate[:, plant.state_outputs], result.bound[:, plant.state_outputs]
-        outside &= (state + bound < low) | (state - bound > high)
+        outside &= beyond_range(fits.plant, fits.apply(h, samples))
         open_rows = np.asarray(outside.any(axis=1))
         if not open_rows.any():
             break
@@ -50,6 +54,6 @@ def states_outside(fits: Fits, survivors: Sequence[int], samples: Samples, asked
     return np.asarray(outside.any(axis=0))
 
 
-def inputs_outside(fits: Fits, u: Array) -> Flags:
-    low, high = fits.plant.signal_range[fits.plant.inputs].T
+def inputs_outside(plant: Plant, u: Array) -> Flags:
+    low, high = plant.signal_range[plant.inputs].T
     return np.asarray((np.isfinite(u) & ((u < low) | (u > high))).any(axis=0))

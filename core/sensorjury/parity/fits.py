@@ -15,7 +15,7 @@ from sensorjury.parity.limits import Fit, Result, fit_of
 from sensorjury.parity.plant import Plant, decoupled, plant_of
 from sensorjury.parity.samples import Samples
 
-MAX_BYTES = 64 * 2**20  # beyond either limit, what was used longest ago is dropped
+MAX_BYTES = 128 * 2**20  # beyond either limit, what was used longest ago is dropped
 SPARE_FITS = 200  # besides two for each hypothesis
 OVERHEAD = 2000  # the bytes of a fit that are not in its arrays
 

@@ -10,6 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sensorjury.arrays import Array, Codes, Indices
 from sensorjury.hypotheses import Flags
@@ -41,7 +42,7 @@ class Fit(NamedTuple):
     bound: Array  # [output], without what the `terms` add
     limit: Array  # [sensor], likewise
     terms: Indices  # the outputs z whose size is bounded from their estimate
-    reach: Array  # [sensor then state, term]: what is added for each unit of |ẑ| + b
+    reach: NDArray[np.float32]  # [sensor then state, term]: what is added for each unit of |ẑ| + b
     scale: Array  # [output]: how much it magnifies the rounding of readings
     checked: Flags  # [sensor]: a large enough lie on it takes some residual beyond its limit
     states: int
@@ -61,7 +62,7 @@ class Fit(NamedTuple):
         slack = rounding[:, None] * self.scale
         if len(self.terms):
             sizes = np.abs(estimate[:, self.terms]) + self.bound[self.terms] + slack[:, self.terms]
-            slack[:, :shown] += times(sizes, self.reach)
+            slack[:, :shown] += times(sizes, self.reach.astype(float))
         # A sensor that is not used has its own size to be rounded by.
         slack[:, :p] += estimator.rounding * np.abs(samples.known[:, :p])
         residual, limit = samples.excess - change[:, :p], self.limit + slack[:, :p]
@@ -107,9 +108,15 @@ def fit_of(plant: Plant, estimator: Estimator, radius: Array) -> Fit:
     moves = np.abs(np.eye(p) - gain[:p])[estimator.used & (limit < math.inf)]
     checked = moves.max(axis=0, initial=0.0) > rounding
     bound, limit = bound * (1 + rounding), limit * (1 + rounding)
-    return Fit(
-        estimator, bound, limit, terms, reach * (1 + rounding), scale, checked, plant.states.stop
-    )
+    compact = _rounded_up(reach * (1 + rounding))
+    return Fit(estimator, bound, limit, terms, compact, scale, checked, plant.states.stop)
+
+
+def _rounded_up(reach: Array) -> NDArray[np.float32]:
+    """In single precision, since it is most of what a large grid keeps for each hypothesis."""
+    with np.errstate(over="ignore"):
+        nearest = reach.astype(np.float32)
+    return np.where(nearest < reach, np.nextafter(nearest, np.float32(math.inf)), nearest)
 
 
 def sizes_in_range(plant: Plant, radius: Array) -> Array:

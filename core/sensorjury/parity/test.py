@@ -15,7 +15,12 @@ from sensorjury.events import Evidence
 from sensorjury.hypotheses import Flags
 from sensorjury.model import Model
 from sensorjury.model.readings import MISSING, PRESENT
-from sensorjury.parity.estimate import inputs_outside, states_outside, trusted_estimate
+from sensorjury.parity.estimate import (
+    beyond_range,
+    inputs_outside,
+    states_outside,
+    trusted_estimate,
+)
 from sensorjury.parity.fits import Fits
 from sensorjury.parity.limits import Result
 from sensorjury.parity.samples import LARGEST, Reader, Samples
@@ -155,11 +160,13 @@ class ParityTest(SensorTest):
         add_to_total(state, both)
 
         asked = self._ranged & ~state.outside[self._plant.states]
+        if not state.refuted[0]:  # it usually shows that none is, at no further cost
+            asked &= beyond_range(self._plant, whole).any(axis=0)
         if asked.any():
             found = states_outside(self._fits, self._survivors(), samples, asked)
             state.outside[self._plant.states] |= found
         if samples.u.size:
-            state.outside[self._plant.inputs] |= inputs_outside(self._fits, samples.u)
+            state.outside[self._plant.inputs] |= inputs_outside(self._plant, samples.u)
         if len(expected):
             expected[:] = self._expected(samples, self._blamed() | self._distrusted)
 

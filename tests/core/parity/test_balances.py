@@ -206,7 +206,7 @@ def test_check_finds_limits_that_are_too_narrow(monkeypatch):
     assert "with F1 at fault: the limit of F2 is too narrow" in offline.check(flow_network())
 
 
-@pytest.mark.parametrize("reads", ["x + d", "g * x"])
+@pytest.mark.parametrize("reads", ["x + d", "g * x + 0 * d"])
 def test_one_vague_sensor_does_not_blunt_the_others(reads):
     model = plant(
         {"x": [0, 9000]},
