@@ -1,0 +1,174 @@
+"""Python's side of the set-membership test: it owns the arrays, and closes the windows."""
+
+from collections.abc import Iterable
+from itertools import compress
+
+import numpy as np
+
+from sensorjury.arrays import Array
+from sensorjury.compiling import ROWS, bind
+from sensorjury.events import Evidence
+from sensorjury.hopping import HoppingRule
+from sensorjury.hypotheses import Hypotheses
+from sensorjury.model import Model, matrices_of
+from sensorjury.model.angles import beside_readings
+from sensorjury.model.readings import wrapped
+from sensorjury.set_membership import step
+from sensorjury.set_membership.constants import WIDEST, constants_of
+from sensorjury.set_membership.state import EAGER, HIGH, LOW, new_state, new_workspace
+from sensorjury.verdict import Expectation, Finding, Holes, SensorTest, Verdict
+
+ENOUGH = 0.1  # a window is blind unless this share of its samples could be judged
+
+
+class SetMembershipTest(SensorTest):
+    """`kernel` holds its `bank` of constants, its `state` and its `work`."""
+
+    def __init__(self, model: Model) -> None:
+        self.bank = bank = constants_of(model)
+        self.memory, self.state = new_state(bank, len(model.inputs))
+        self.work = new_workspace(bank, len(model.inputs))
+        self.kernel = step.assemble(bank, self.state, self.work)
+        self.advance = bind(step.advance, self.kernel, ROWS)
+        self._model, self._hypotheses = model, Hypotheses(model)
+        self._counters = self.state.counters[0]
+        self._hopping = HoppingRule(self.state.hopping, bank.memory)
+        self._residuals: Array | None = None
+
+        matrices = matrices_of(model)
+        given = np.isfinite(matrices.radius) & (bank.plant.has_dynamics > 0)
+        initial = matrices.center[:, None] + np.outer(np.where(given, matrices.radius, 0), [-1, 1])
+        self._tolerance = matrices.tolerance
+        self._start(np.where(given[:, None], initial, bank.plant.box))
+
+    def finding(self) -> Finding | None:
+        return self._hopping.applied(self._detected()) if self._counters["flagged"] else None
+
+    def close_window(self, length: int) -> Verdict:
+        state, counters, model = self.state, self._counters, self._model
+        outside = (
+            *compress(model.states, state.outside.tolist()),
+            *compress(model.input_names, state.inputs_outside.tolist()),
+        )
+        present = counters["samples"] - state.missed
+        if counters["flagged"] and not self._is_tolerated(self._detected()):
+            finding = self._detected()
+        elif outside or counters["judged"] < ENOUGH * length:
+            can_settle = counters["settling"] and present.any() and not outside
+            finding = Finding("settling" if can_settle else "blind")
+        else:
+            finding = Finding("settling" if counters["settling"] else "ok")
+        holes = None
+        if counters["holes"]:
+            holes = Holes(
+                present, state.missed.copy(), state.pinned.copy(), state.inputs_missed.copy()
+            )
+        unchecked = (state.checked < ENOUGH * present) & (finding.status == "ok")
+        verdict = Verdict(
+            self._hopping.close_window(finding, length),
+            settled=not counters["settling"],
+            holes=holes,
+            weak=tuple(np.flatnonzero(unchecked).tolist()),
+            outside=outside,
+        )
+        self._residuals = state.residual_sum / np.where(
+            state.residual_count, state.residual_count, np.nan
+        )
+        self._open_window()
+        return verdict
+
+    def restart(self) -> None:
+        self._start(self.bank.plant.box)
+
+    def allow_for_gap(self) -> None:
+        self.restart()
+
+    def distrust(self, sensors: Iterable[int]) -> None:
+        self.work.distrusted[:] = 0
+        self.work.distrusted[list(sensors)] = 1
+
+    def readings(self) -> Array:
+        return self.state.reading
+
+    def residuals(self) -> Array | None:
+        return self._residuals
+
+    def errors(self) -> Array:
+        source = self._first_survivor()
+        if source is None:
+            return np.full(len(self.state.reading), np.nan)
+        errors = self.state.reading - self.state.expected[source]
+        known = self.state.band[source] < np.maximum(self.bank.sensors.loose, np.abs(errors))
+        return wrapped(np.where(known, errors, np.nan), self.bank.sensors.period)
+
+    def expectation(self) -> Expectation | None:
+        state, plant, period = self.state, self.bank.plant, self.bank.sensors.period
+        source = self._first_survivor()
+        if source is None or not self._counters["started"]:
+            return None
+        step.find_hull(self.kernel)
+        low, high = self.work.hull.T
+        middle = low / 2 + high / 2
+        best = middle + wrapped(state.center[source, EAGER] - middle, plant.turn)
+        estimate = np.clip(best, low, high)
+        bound = np.maximum(high - estimate, estimate - low)
+        bound[bound > WIDEST / 10 * plant.resolution] = np.inf
+
+        alive, expected = np.flatnonzero(state.refuted[1:] == 0) + 1, state.expected[source]
+        apart = np.abs(wrapped(state.expected[alive] - expected, period))
+        band = (apart + state.band[alive]).max(axis=0)
+        expected = beside_readings(expected.copy(), state.reading, period)
+        return Expectation(self._evidence(), estimate, bound, expected, band)
+
+    def _first_survivor(self) -> int | None:
+        alive = np.flatnonzero(self.state.refuted == 0)
+        return int(alive[0]) if len(alive) else None
+
+    def _evidence(self) -> Evidence:
+        in_range = not self._counters["until_proved"]
+        return "proved" if self._model.proves and in_range else "calibrated"
+
+    def _detected(self) -> Finding:
+        return self._hypotheses.finding(self.state.refuted == 0, self._evidence())
+
+    def _is_tolerated(self, finding: Finding) -> bool:
+        """A conflict that is no proof is let off, if those that it names are within tolerance."""
+        named = list(finding.isolated)
+        within = np.abs(self.errors()[named]) <= self._tolerance[named]
+        return finding.evidence == "calibrated" and bool(named) and bool(within.all())
+
+    def _open_window(self) -> None:
+        state, counters = self.state, self._counters
+        for name in ("samples", "judged", "holes", "settling", "flagged"):
+            counters[name] = 0
+        for sums in (state.residual_sum, state.residual_count, state.checked, state.missed):
+            sums.fill(0)
+        for counts in (state.pinned, state.inputs_missed, state.inputs_outside, state.outside):
+            counts.fill(0)
+        if not state.refuted[0]:
+            return
+        if not step.find_hull(self.kernel):
+            self.restart()
+            counters["settling"] = 0  # or a plant that stays unexplained would seem to settle
+            return
+        # Left alone, a filter that has been far off would go on accusing after the fault has ended.
+        for h in np.flatnonzero(state.conflicted[:, EAGER] == step.REFUTED_FOR):
+            self._set_filters(h, self.work.hull)
+        for windows_left in (state.refuted, state.conflicted):
+            np.maximum(windows_left - 1, 0, out=windows_left)
+
+    def _start(self, box: Array) -> None:
+        """Know only that the state is in a box at the next sample."""
+        state, counters = self.state, self._counters
+        self._set_filters(slice(None), box)
+        if not counters["flagged"]:
+            state.refuted[:] = 0
+        state.conflicted[:] = state.lingering[:] = 0
+        counters["started"] = counters["rho_given"] = 0
+        counters["settling"], counters["until_checkpoint"] = 1, self.bank.period
+
+    def _set_filters(self, hypotheses: int | slice, box: Array) -> None:
+        generators = np.zeros(self.state.generators.shape[2:])
+        np.fill_diagonal(generators, box[:, HIGH] / 2 - box[:, LOW] / 2)
+        self.state.generators[hypotheses] = generators
+        self.state.center[hypotheses] = box[:, LOW] / 2 + box[:, HIGH] / 2
