@@ -213,6 +213,8 @@ class Model(Section):
             raise ValueError("should be a mapping, with a line such as `x: 2*k` for each name")
         names = [str(name).strip() for name in entries or ()]
         consistency.distinct([], names)
+        if any(")" in str(name) and entry is None for name, entry in (entries or {}).items()):
+            raise ValueError("within { }, an expression with a comma must be in quotes")
         return entries or None
 
     @field_validator("parameters", mode="before")

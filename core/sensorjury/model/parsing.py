@@ -21,12 +21,12 @@ MAX_DEPTH = 100
 CONSTANTS = {"pi": math.pi, "π": math.pi}
 
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)"
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?)"
     r"|(?P<name>[^\W\d][\w\u0300-\u036f]*|`[^`]+`)"
-    r"|(?P<operator>\*\*|[-+*/^(),−·×])"
+    r"|(?P<operator>\*\*|[-+*/^(),−–·×])"
     r"|(?P<other>\S)"
 )
-_SPELLINGS = {"^": "**", "−": "-", "·": "*", "×": "*"}
+_SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "·": "*", "×": "*"})
 _TOO_DEEP = f"the expression is nested more than {MAX_DEPTH} deep; simplify it"
 _SHOWN = 40  # characters on each side of the place of an error
 
@@ -161,10 +161,7 @@ class Expression:
             if kind == "other":
                 cure = "use + - * / ^ and round brackets, and put an unusual name in `backticks`"
                 raise self.error(f"{text!r} cannot be used; {cure}", found.start())
-            if kind == "name":
-                text = text.strip("`")
-            else:
-                text = _SPELLINGS.get(text, text).replace("−", "-")
+            text = text.strip("`") if kind == "name" else text.translate(_SPELLINGS)
             tokens.append(Token(kind, text, found.start()))
         return tokens
 

@@ -1,6 +1,7 @@
 """The forms in which a file may give the keys that concern its states, turned into plain lists."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 from pydantic import ValidationError
@@ -22,6 +23,8 @@ def expand(data: dict[str, Any]) -> dict[str, Any]:
         states = [_state(entry, i) for i, entry in enumerate(entries)]
         data["states"] = [state.name for state in states]
         data["state_ranges"] = tuple(state.range for state in states)
+    if not all(isinstance(name, str | Real) for name in data["states"]):
+        return data  # for the schema to refuse
     names = [str(name).strip() for name in data["states"]]
     ranges = dict(zip(names, data.get("state_ranges", ()), strict=False))
     if isinstance(noise := data.get("process_noise"), Mapping):
