@@ -39,7 +39,7 @@ def calibrate_bank(
     except InputError as error:
         raise InputError(f"{name_of(path)}: {error}") from None
     click.echo("\n" + "\n".join(_describe(result, false_alarms)))
-    if result.bank.adaptation:
+    if result.steps:
         click.echo("\nThe smallest step that it named, of those added to the held-out windows:")
         print_steps(model, result.steps, samples.units)
     else:
@@ -74,7 +74,7 @@ def _describe(result: Calibrated, false_alarms: float) -> list[str]:
     else:
         aim = f"aiming to flag {false_alarms:g} of such windows"
         alarm = f"An alarm takes {confirmation}"
-        alarm += ", or a proof, which does not wait." if model.bounds == "known" else "."
+        alarm += ", or a proof, which does not wait." if model.proves else "."
         kind = "This bank does not adapt: its limits stay as they are, and it reports no drift."
     return [
         f"Calibrated on {result.windows:,} clean windows of {model.window} samples, "

@@ -11,6 +11,7 @@ from sensorjury import document
 from sensorjury.calibrated import Adaptation, Calibration
 from sensorjury.document import Misfit, Section
 from sensorjury.errors import BankError
+from sensorjury.mean_residuals import MeanLimits, MeanTest
 from sensorjury.model import Model
 from sensorjury.proved import Observer, Thresholds, groups_fit, papers_bank_fits
 from sensorjury.verdict import SensorTest
@@ -34,6 +35,7 @@ class Bank(Section):
     thresholds: Thresholds | None = None
     calibration: Calibration | None = None
     adaptation: Adaptation | None = None
+    mean_limits: MeanLimits | None = None  # the calibration of the other methods
     confirm_windows: int = Field(default=2, ge=1)
     checksum: str = ""
 
@@ -114,6 +116,12 @@ class Bank(Section):
             raise Misfit(["calibration"], "does not match the model; calibrate the bank again")
         if self.adaptation and not self.adaptation.fits(self.model):
             raise Misfit(["adaptation"], "does not match the model; calibrate the bank again")
+        if self.mean_limits and not self.mean_limits.fits(self.model):
+            raise Misfit(["mean_limits"], "do not match the model; calibrate the bank again")
+        others = ["mean_limits"] if self.method == "observers" else ["calibration", "adaptation"]
+        for key in others:
+            if getattr(self, key):
+                raise Misfit([key], f"is not for the method {self.method}; design the bank again")
         return self
 
 
@@ -129,7 +137,8 @@ def tests_of(bank: Bank) -> list[SensorTest]:
     judging = model.bounds == "known" or not calibration
     tests: list[SensorTest] = []
     if bank.method != "observers":
-        tests.append(_derived_test(bank))
+        proof = _derived_test(bank)
+        tests.append(MeanTest(proof, model, bank.mean_limits) if bank.mean_limits else proof)
     if bank.members:
         thresholds = None if bank.groups else bank.thresholds
         tests.append(ProvedTest(model, bank.members, thresholds, judging and not tests))

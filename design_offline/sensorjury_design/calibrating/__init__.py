@@ -5,7 +5,9 @@ residuals     how their residuals behave on clean data
 tails         limits for many statistics at once, with one false-alarm rate
 relations     for a fitted bank: how its signals move together
 adaptation    and the adaptive test that begins from those
-steps         the smallest step that either test really names
+means         for a bank of parity or set membership: limits on its mean residuals
+rehearsals    and that bank, run over the data
+steps         the smallest step that each test really names
 doubts        the warnings
 """
 
@@ -18,21 +20,23 @@ from threadpoolctl import threadpool_limits
 from sensorjury import Bank, InputError
 from sensorjury.arrays import Array
 from sensorjury.calibrated import STATISTICS, STILLNESS, hypotheses
+from sensorjury.calibrated.offline import Rehearsal
+from sensorjury.hypotheses import count_of
 from sensorjury.model import matrices_of
 from sensorjury.samples import rows_of
 from sensorjury_design.calibrating import doubts
 from sensorjury_design.calibrating.adaptation import MAX_SIGNALS, STILL, adapt, is_fitted
+from sensorjury_design.calibrating.means import calibrate_means
 from sensorjury_design.calibrating.noise import learn_noise
+from sensorjury_design.calibrating.rehearsals import Data
 from sensorjury_design.calibrating.residuals import clean_windows, describe_residuals
 from sensorjury_design.calibrating.steps import smallest_steps
-from sensorjury_design.calibrating.tails import NO_LIMIT, set_limits
+from sensorjury_design.calibrating.tails import HELD_OUT, MIN_WINDOWS, NO_LIMIT, set_limits
 from sensorjury_design.cleaning import cleaned
 from sensorjury_design.recording import DataError, Flags, checked
 
 __all__ = ["Calibrated", "calibrate"]
 
-HELD_OUT = 0.25
-MIN_WINDOWS = 16
 MAX_NUMBERS = 25_000_000  # statistics kept in memory at once
 RESTING = 0.5  # a sensor that is still for this share of the clean data may be so for ever
 
@@ -41,8 +45,8 @@ RESTING = 0.5  # a sensor that is still for this share of the clean data may be 
 class Calibrated:
     """The bank, and how it did on the windows at the end that were held out.
 
-    For a bank that adapts, `steps` holds the smallest injected step that it named on each sensor
-    there: infinite if it named none, and NaN if the sensor had too few readings to try.
+    Unless the bank has Kalman filters, `steps` holds the smallest injected step that it named on
+    each sensor there: infinite if it named none, and NaN if the sensor had too few readings to try.
     """
 
     bank: Bank
@@ -85,10 +89,16 @@ def calibrate(
     if not np.isfinite(rho).all():
         raise InputError("rho: cannot be missing; give every number, or leave rho out")
     liars = hypotheses(p, bank.max_attacked)
-    warnings, most = [], N * (MAX_NUMBERS // (len(STATISTICS) * len(liars) * p))
+    rows = len(STATISTICS) * len(liars) if bank.method == "observers" else count_of(model)
+    warnings, most = [], N * max(MAX_NUMBERS // (rows * p), 2 * MIN_WINDOWS)
     if len(y) > most:
         warnings.append(f"Only the last {most:,} of the {len(y):,} samples were used.")
         y, u, rho = y[-most:], u[-most:], rho[-most:]
+
+    if bank.method != "observers":
+        with threadpool_limits(1):
+            learnt = calibrate_means(bank, Data(y, u, rho), false_alarms)
+        return Calibrated(*learnt._replace(warnings=(*warnings, *learnt.warnings)))
 
     fitted = is_fitted(model)
     adaptive = fitted and not fixed and not len(rho)
@@ -151,7 +161,8 @@ def fixed_steps(bank: Bank, y: Array, u: Array) -> tuple[float, ...]:
     assert bank.calibration
     first = int((1 - HELD_OUT) * len(y) / bank.model.window)
     guess = np.array(bank.calibration.noise.sensors)
-    return tuple(smallest_steps(bank.model, bank.calibration, y, u, first, guess).tolist())
+    rehearsal = Rehearsal(bank.model, bank.calibration, y, u)
+    return tuple(smallest_steps(rehearsal, y, bank.model.window, first, guess).tolist())
 
 
 def _require(windows: int, N: int) -> None:

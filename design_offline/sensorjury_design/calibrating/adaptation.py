@@ -43,7 +43,8 @@ def adapt(
     flagged = _flagged(model, early, y, u)
     limits = clean_run(model, early, y, u).limits[first:]
     typical = np.array([_median(column) for column in limits.T])
-    steps = smallest_steps(model, early, y, u, first, np.nan_to_num(typical, nan=1))
+    rehearsal = Rehearsal(model, early, y, u)
+    steps = smallest_steps(rehearsal, y, model.window, first, np.nan_to_num(typical, nan=1))
 
     whole = _learn(model, y, u, false_alarms, confirm)
     # In a pair, the step owes nothing to the limit, and the test allows for that by itself.

@@ -1,13 +1,12 @@
 """The smallest step that a calibrated test really names, found by injecting steps."""
 
 import math
+from typing import Protocol
 
 import numpy as np
 
-from sensorjury import Model
 from sensorjury.arrays import Array
-from sensorjury.calibrated import Adaptation, Calibration
-from sensorjury.calibrated.offline import Rehearsal
+from sensorjury.verdict import Finding
 
 WINDOWS = 4  # for which a step is held; it must be named, alone, in the last two
 NAMED = 0.8  # of the onsets
@@ -16,19 +15,27 @@ LARGEST = 2**12  # times the first guess
 HALVINGS = 3  # of the last doubling, which leaves the answer within 9%
 
 
-def smallest_steps(
-    model: Model, learnt: Calibration | Adaptation, y: Array, u: Array, first: int, guess: Array
-) -> Array:
+class Rehearsal(Protocol):
+    """A test on its way through a recording. `window` is the next."""
+
+    window: int
+
+    def advance(self) -> object: ...
+
+    def try_step(self, sensor: int, size: float, windows: int) -> list[Finding]:
+        """What the next windows would find with that step. The test is left as it was."""
+
+
+def smallest_steps(rehearsal: Rehearsal, y: Array, length: int, first: int, guess: Array) -> Array:
     """For each sensor, in its unit: the step that is named at four onsets in five, up or down, in
     the windows from `first` on. It is infinite if no step is, and NaN if none could be tried."""
-    p, length = len(model.sensors), model.window
-    count = len(y) // length
+    p, count = y.shape[1], len(y) // length
     present = np.isfinite(y[: count * length]).reshape(count, length, p).sum(axis=1) > 0
     first = min(first, count - WINDOWS)
     usual = present.sum(axis=1) >= np.median(present[first:].sum(axis=1).clip(2))
     starts = [k for k in range(first, count - WINDOWS + 1) if usual[k : k + WINDOWS].all()]
     onsets = min(MOST_ONSETS, max(MOST_TRIALS // p, 3), len(starts))
-    rehearsal, found = Rehearsal(model, learnt, y, u), np.full((onsets, p), math.nan)
+    found = np.full((onsets, p), math.nan)
     for number, place in enumerate(np.linspace(0, len(starts) - 1, onsets).astype(int)):
         while rehearsal.window < starts[place]:
             rehearsal.advance()

@@ -13,6 +13,8 @@ import numpy as np
 from sensorjury.arrays import Array
 from sensorjury_design.recording import Flags
 
+HELD_OUT = 0.25  # of the clean windows, at the end, on which the limits are tried
+MIN_WINDOWS = 16
 COUNTABLE = 10  # windows
 TAIL = 5  # times as many windows as are flagged give a tail its shape
 OWN_SHARE = 0.5  # of the false alarms, the most that one statistic may cause
