@@ -136,7 +136,7 @@ tests:
         alertname: SensorjuryPlantBlind
         exp_alerts:
           - exp_labels: {plant: kiln, severity: critical}
-            exp_annotations: {summary: kiln sends too few readings to be judged.}
+            exp_annotations: {summary: "kiln cannot be judged: it sends too few readings, or has left the ranges of its model."}
       - eval_time: 1m
         alertname: SensorjuryGatewayReplaced
         exp_alerts:

@@ -43,7 +43,7 @@ groups:
         expr: max by (job, plant) (sensorjury_blind) == 1
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.plant }} sends too few readings to be judged."
+          summary: "{{ $labels.plant }} cannot be judged: it sends too few readings, or has left the ranges of its model."
 
       - alert: SensorjurySensorMissing
         expr: |

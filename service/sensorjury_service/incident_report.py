@@ -8,8 +8,9 @@ from datetime import UTC, datetime, tzinfo
 import numpy as np
 
 from sensorjury.arrays import Array
-from sensorjury.model import Sensor
+from sensorjury.model import Model, Sensor
 from sensorjury.model.readings import wrapped
+from sensorjury.suspects import MAX_LISTED, Causes, Units
 from sensorjury_service.fleet import Fleet
 from sensorjury_service.history import Series, read_history
 from sensorjury_service.incident_diagnosis import Diagnosis
@@ -21,7 +22,6 @@ from sensorjury_service.report.segment import COLUMNS, Segment
 from sensorjury_service.report.wording import duration
 
 MAX_DRAWN = 6  # sensors, unless the incident named more
-MAX_LISTED = 8  # suspects, in a sentence
 POINTS = 4 * COLUMNS
 
 
@@ -36,7 +36,8 @@ async def report_of(
             span = diagnosis.raised - diagnosis.lead, diagnosis.raised + 2 * diagnosis.lead
             onset = await read_history(fleet, plant, *span, points=POINTS)
     bank = plant.bank if plant else None
-    sensors = bank.model.sensors if bank else ()
+    model = bank.model if bank else None
+    sensors, causes = (model.sensors, Causes.of(model)) if model else ((), Causes())
 
     def page() -> str:
         drawings = _drawings(incident, diagnosis, sensors, whole, onset, zone)
@@ -49,10 +50,10 @@ async def report_of(
             sensors,
             f"incident {incident.id}",
             f"As of {now}. Times are in {zone}.",
-            _headline(incident),
+            _headline(incident, causes),
             trouble=True,
             findings=[
-                *(faults or [_unnamed(incident, sensors)]),
+                *(faults or [_unnamed(incident, model, causes)]),
                 *_recurrences(incident, later, zone),
             ],
             tables=[_outline(incident, diagnosis, zone), log_of(incident, units, zone)],
@@ -72,14 +73,17 @@ async def report_of(
     return await asyncio.to_thread(page)
 
 
-def _headline(incident: Incident) -> str:
-    what = f"on {', '.join(incident.isolated)}" if incident.isolated else "that names no sensor"
+def _headline(incident: Incident, causes: Causes) -> str:
+    named = ", ".join(causes.phrases(incident.isolated))
+    what = f"on {named}" if named else "that names no sensor"
     return f"An alarm {what}, {'still open' if incident.state == 'open' else 'now cleared'}."
 
 
-def _unnamed(incident: Incident, sensors: Sequence[Sensor]) -> str:
-    suspects = incident.suspects
-    if not suspects or len(suspects) >= len(sensors):
+def _unnamed(incident: Incident, model: Model | None, causes: Causes) -> str:
+    if explanation := causes.explanation(incident.suspects):
+        return f"The readings did not fit the model: {explanation}."
+    suspects = causes.phrases(incident.suspects)
+    if not (suspects and model) or Units.of(model).all_suspected(incident.suspects):
         return (
             "The readings disagreed, and no one sensor could be blamed. The plant may have "
             "changed, an input may be wrong, or several sensors may have failed together."

@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Any, Literal
 
 from sensorjury.events import Evidence, Names, Record
+from sensorjury.suspects import devices_of
 from sensorjury_service.incidents import Incident, Note
 from sensorjury_service.plant import Plant
 
@@ -35,6 +36,8 @@ class IncidentSummary(Record):
     awaits_acknowledgement: bool
     truncated: bool
     notes: tuple[Note, ...]
+    disturbances: Names
+    devices: dict[str, Names]
 
 
 def awaits_acknowledgement(incident: Incident, plant: Plant | None) -> bool:
@@ -43,7 +46,11 @@ def awaits_acknowledgement(incident: Incident, plant: Plant | None) -> bool:
 
 
 def summary_of_incident(incident: Incident, plant: Plant | None) -> IncidentSummary:
-    """`plant` is None if it is no longer served. Units are those of its present bank."""
+    """`plant` is None if it is no longer served. Units, disturbances and devices are those of its
+    present bank, and units only for those that it names."""
+    named = incident.isolated + incident.suspects
+    disturbances = plant.bank.model.free_disturbances if plant else ()
+    devices = devices_of(plant.bank.model) if plant else {}
     units = {sensor.name: sensor.unit for sensor in plant.bank.model.sensors} if plant else {}
     return IncidentSummary(
         id=incident.id,
@@ -57,12 +64,14 @@ def summary_of_incident(incident: Incident, plant: Plant | None) -> IncidentSumm
         isolated=incident.isolated,
         suspects=incident.suspects,
         errors=dict(incident.errors),
-        units={name: units.get(name) for name in incident.isolated + incident.suspects},
+        units={name: units.get(name) for name in named},
         acknowledged_by=incident.acknowledged_by,
         acknowledged_at=incident.acknowledged_at,
         awaits_acknowledgement=awaits_acknowledgement(incident, plant),
         truncated=incident.truncated,
         notes=incident.notes,
+        disturbances=disturbances,
+        devices=devices,
     )
 
 

@@ -84,7 +84,8 @@ class LiveState:
         state, inputs = self.service_state, self.service_state.inputs
         state.unread = tuple(name for name in state.unread if name in self.sensor_names)
         state.drifting = tuple(name for name in state.drifting if name in self.sensor_names)
-        state.weak, state.suspects, state.clock.last, inputs.last = (), (), None, []
+        state.weak = state.suspects = state.outside = ()
+        state.clock.last, inputs.last = None, []
         self._report_dead_inputs(tuple(n for n in inputs.dead if n in self.input_names), now)
         self.report_alarm_state(now)
 
@@ -252,8 +253,9 @@ class LiveState:
         elif window.status != "settling":  # or gaps that let it nearly settle would go unnoticed
             state.blind_windows = 0
         if state.blind != was_blind:
-            self.add_service_event(BlindEvent, now, "cleared" if was_blind else "raised")
-        state.weak, state.suspects = window.weak, window.suspects
+            change = ("cleared",) if was_blind else ("raised", window.outside)
+            self.add_service_event(BlindEvent, now, *change)
+        state.weak, state.suspects, state.outside = window.weak, window.suspects, window.outside
         if self.handling.alarm:
             self.handling.follow_window(
                 window, state.maintenance, self.monitor.bank.confirm_windows

@@ -39,6 +39,8 @@ HELP = {
     "sensor_sensitivity": "The smallest step that would be named now, in the sensor's unit.",
     "sensor_tolerance": "The error that the model file allows, in the sensor's unit.",
     "input_dead": "1 for an input that has been missing for whole windows.",
+    "outside_range": "1 for a state or an input that was outside its range in the last window.",
+    "disturbance_suspected": "1 while the open alarm has the disturbance among its suspects.",
     "clock_stepped": "1 for an hour after the gateway's clock has stepped.",
     "clock_steps_total": "Steps of the gateway's clock.",
     "status": "1 for the plant's status, 0 for the others.",
@@ -155,6 +157,11 @@ def _of_plant(plant: Plant) -> Iterator[Sample]:
         yield "alarm_state", {"state": state}, state == handling.state
     for name in service_state.inputs.dead:
         yield "input_dead", {"input": name}, 1
+    for name in service_state.outside:
+        yield "outside_range", {"name": name}, 1
+    for name in plant.bank.model.free_disturbances:
+        suspected = alarm is not None and name in alarm.suspects
+        yield "disturbance_suspected", {"disturbance": name}, suspected
     for sensor in handling.shelf.sensors if handling.shelf else ():
         yield "sensor_shelved", {"sensor": sensor}, 1
     for sensor in service_state.drifting:

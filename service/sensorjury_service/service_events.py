@@ -29,10 +29,14 @@ class SilenceEvent(PlantEvent):
 
 @dataclass(frozen=True)
 class BlindEvent(PlantEvent):
-    """Windows keep having too few readings to judge, or there is a verdict again."""
+    """Windows keep having too few readings to judge, or there is a verdict again.
+
+    `outside` names the states and inputs that have left their ranges, if that is the cause.
+    """
 
     type: ClassVar[str] = "blind"
     state: Literal["raised", "cleared"]
+    outside: Names = ()
 
 
 @dataclass(frozen=True)

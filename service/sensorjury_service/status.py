@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from sensorjury.events import Alarm, Estimate, Names, PaperResult, Record, SensorView, Status
+from sensorjury.suspects import devices_of
 from sensorjury_service.alarm_handling import AlarmHandling, HandlingState, Shelf
 from sensorjury_service.live_state import LiveState
 from sensorjury_service.operations import difference
@@ -45,6 +46,9 @@ class Summary(Record):
     weak: Names
     suspects: Names
     adapts: bool
+    outside: Names
+    disturbances: Names
+    devices: dict[str, Names]
 
 
 @dataclass(frozen=True)
@@ -132,6 +136,9 @@ def summary_of(plant: Plant) -> Summary:
         weak=service_state.weak,
         suspects=service_state.suspects,
         adapts=plant.bank.adaptation is not None,
+        outside=service_state.outside,
+        disturbances=model.free_disturbances,
+        devices=devices_of(model),
     )
 
 

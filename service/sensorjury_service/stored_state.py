@@ -46,6 +46,7 @@ class ServiceState(Struct):
     drifting: Names = ()  # by the drift events
     weak: Names = ()  # by the last window
     suspects: Names = ()  # likewise
+    outside: Names = ()  # likewise
     inputs: InputWatch = field(default_factory=InputWatch)
     clock: ClockWatch = field(default_factory=ClockWatch)
 

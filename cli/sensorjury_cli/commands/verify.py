@@ -36,5 +36,5 @@ def command(bank_file: Path) -> None:
         click.echo("A `sigma` is no hard bound, so the bank's evidence is only ever calibrated.")
     if bank.thresholds and bank.thresholds.gains == "simulated":
         click.echo("The paper's thresholds come from simulation, and are not covered.")
-    if bank.calibration:
+    if bank.calibration or bank.mean_limits:
         click.echo("The calibrated limits come from data, and are not covered.")

@@ -8,6 +8,7 @@ import numpy as np
 
 from sensorjury import AlarmEvent, Bank, DriftEvent, Event, WindowEvent
 from sensorjury.events import Evidence, Names, PlantView, Status
+from sensorjury.suspects import Causes
 from sensorjury_gateway.tables import Block, Samples
 from sensorjury_service.report.clock import StepClock
 from sensorjury_service.report.diagnosis import Fault
@@ -20,7 +21,7 @@ class Incident:
     """The life of one alarm. `cleared` is None if it is open when the recording ends.
 
     `isolated` has every sensor that the alarm named, with the best evidence against it.
-    `suspects` are those of its last window that had any. `errors` has each sensor's error when
+    `suspects` are those of its last window that told more. `errors` has each sensor's error when
     it was named, and `final_errors` those at the end of the recording, if it is open then.
     `named_at` has the step at which each was first named, and `faults` its diagnosis.
     """
@@ -40,6 +41,11 @@ class Incident:
     def evidence(self) -> Evidence:
         """Proved only if everything that is said of it is."""
         return "calibrated" if "calibrated" in self.isolated.values() else self.detection
+
+    def follow_suspects(self, suspects: Names, keep_fewest: bool) -> None:
+        """A fault that fades leaves more suspects than it had, which takes nothing back."""
+        if suspects and not (keep_fewest and self.suspects and {*self.suspects} <= {*suspects}):
+            self.suspects = suspects
 
 
 @dataclass
@@ -84,6 +90,10 @@ class Outcome:
         self.drifts: list[DriftFinding] = []
         self.weak: dict[str, Weakness] = {}
         self.weak_windows = 0
+        self.outside: Counter[str] = Counter()  # windows, by state or input
+        self.outside_windows: list[int] = []  # the first step of each
+        self.blind_outside = 0
+        self.causes = Causes.of(model)
         self.drifted_apart: Counter[str] = Counter()  # ok windows that had it as a suspect
         self.incidents: list[Incident] = []
         self.windows: Counter[Status] = Counter()
@@ -92,6 +102,7 @@ class Outcome:
         self.flagged_without_alarm: list[WindowEvent] = []
         self._consecutive_flagged = 0  # the last of those, which may yet raise one
         self._open: Incident | None = None
+        self._keeps_fewest = bank.method != "observers"
         self._drifting: dict[str, DriftFinding] = {}
 
     def add(self, block: Block, events: Iterable[Event]) -> None:
@@ -118,11 +129,15 @@ class Outcome:
         self.isolated.update(event.isolated)
         self.drifted_apart.update(() if event.detected else event.suspects)
         self.weak_windows += bool(event.weak)
+        if event.outside:
+            self.outside.update(event.outside)
+            self.outside_windows.append(event.first_seq)
+            self.blind_outside += count * (event.status == "blind")
         for name in event.weak:
             self.weak.setdefault(name, Weakness(event.first_seq)).add(event)
         if self._open:
             self._open.windows[event.status] += count
-            self._open.suspects = event.suspects or self._open.suspects
+            self._open.follow_suspects(event.suspects, self._keeps_fewest)
         elif event.detected:
             self._consecutive_flagged += 1
             self.flagged_without_alarm.append(event)

@@ -34,7 +34,12 @@ def caveats(outcome: Outcome) -> list[str]:
         said.append(f"{_named(drifted)} drifted")
     if apart := list(outcome.drifted_apart):
         said.append(f"{_named(apart)} drifted apart, with too few others to tell which moved")
-    if outcome.weak:
+    if outcome.weak and not outcome.adaptation:
+        said.append(
+            f"nothing could check {_named(list(outcome.weak))} "
+            f"in {counted(outcome.weak_windows, 'window')}"
+        )
+    elif outcome.weak:
         said.append(
             f"the smallest step that would be named had grown on {_named(list(outcome.weak))} "
             f"in {counted(outcome.weak_windows, 'window')}"

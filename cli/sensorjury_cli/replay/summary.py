@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from sensorjury.events import Status
+from sensorjury.suspects import Units
 from sensorjury_cli.replay import slow_changes
 from sensorjury_cli.replay.outcome import Incident, Outcome
 from sensorjury_gateway.tables.cells import counted
@@ -86,6 +87,8 @@ def headline(outcome: Outcome) -> str:
         return (
             f"No verdict: the recording is shorter than a window of {outcome.model.window} steps."
         )
+    if unjudged == windows.total() and outcome.outside:
+        return "No verdict: the plant was outside the ranges of its model."
     if unjudged == windows.total():
         return "No verdict: the monitor was settling or blind throughout."
     caveats = []
@@ -93,6 +96,10 @@ def headline(outcome: Outcome) -> str:
         caveats.append("most windows could not be judged")
     if outcome.flagged_without_alarm:
         caveats.append(counted(len(outcome.flagged_without_alarm), "flagged window"))
+    if outside := outcome.outside_windows:
+        caveats.append(
+            f"the plant left the ranges of its model in {counted(len(outside), 'window')}"
+        )
     caveats += slow_changes.caveats(outcome)
     return f"No incidents, but {'; and '.join(caveats)}." if caveats else "No incidents."
 
@@ -144,10 +151,21 @@ def findings(outcome: Outcome) -> list[str]:
     """The diagnoses of the first incidents, in sentences."""
     several = len(outcome.incidents) > 1
     return [
-        f"{outcome.clock.format(incident.raised)}: {fault.text}" if several else fault.text
+        f"{outcome.clock.format(incident.raised)}: {text}" if several else text
         for incident in outcome.incidents[:MAX_DESCRIBED]
-        for fault in _faults(incident)
+        for text in [fault.text for fault in _faults(incident)] or _other_cause(outcome, incident)
     ]
+
+
+def _other_cause(outcome: Outcome, incident: Incident) -> list[str]:
+    explanation = outcome.causes.explanation(incident.suspects)
+    if not explanation or _names_stand(incident) or _is_unexplained(incident):
+        return []
+    return [f"The readings did not fit the model: {explanation}."]
+
+
+def _is_unexplained(incident: Incident) -> bool:
+    return incident.windows["unexplained"] > incident.windows["attack"] or not incident.suspects
 
 
 def _sensors(outcome: Outcome, incident: Incident) -> str:
@@ -155,12 +173,14 @@ def _sensors(outcome: Outcome, incident: Incident) -> str:
     if _names_stand(incident):
         flagged = unexplained + incident.windows["attack"]
         doubt = f" ({unexplained:,} of {flagged:,} windows unexplained)" if unexplained else ""
-        return ", ".join(incident.isolated) + doubt
-    if unexplained > incident.windows["attack"] or not incident.suspects:
+        return ", ".join(outcome.causes.phrases(list(incident.isolated))) + doubt
+    if _is_unexplained(incident):
         return "none: the plant changed" if outcome.adaptation and unexplained else "unexplained"
-    if len(incident.suspects) == len(outcome.model.sensors):
+    if outcome.causes.explanation(incident.suspects):
+        return outcome.causes.either(incident.suspects)
+    if Units.of(outcome.model).all_suspected(incident.suspects):
         return "not isolated"
-    return f"not isolated; suspects: {', '.join(incident.suspects)}"
+    return f"not isolated; suspects: {', '.join(outcome.causes.phrases(incident.suspects))}"
 
 
 def sensor_rows(outcome: Outcome) -> list[SensorRow]:
@@ -214,7 +234,14 @@ def remarks(outcome: Outcome) -> list[str]:
             "The first alarm came at the very first step. If the recording does not begin inside "
             "the model's initial_state, remove that key and design the bank again."
         )
-    if windows["blind"]:
+    if outside := outcome.outside_windows:
+        lines.append(
+            f"The plant was outside its model's range of {', '.join(outcome.outside)} in "
+            f"{counted(len(outside), 'window')}, first at {outcome.clock.format(outside[0])}. "
+            "There a window is blind unless the readings conflict, and nothing is proved. If the "
+            "equations hold there, widen the range and design the bank again."
+        )
+    if windows["blind"] > outcome.blind_outside:
         lines.append(
             "Blind means that there were too few readings to judge, or that all were frozen."
         )

@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 import msgspec
 from fastapi import APIRouter, Query, Request, Response
 
+from sensorjury.suspects import suspect_names
 from sensorjury_service import schemas
 from sensorjury_service.actions import Action
 from sensorjury_service.cooperative import cooperatively
@@ -85,7 +86,7 @@ async def list_incidents(
     if sensor:
         found = [incident for incident in found if incident.is_about(sensor)]
         served = (each for name, each in fleet.plants.items() if not plant or name == plant)
-        if not (found or any(sensor in each.bank.model.sensor_names for each in served)):
+        if not (found or any(sensor in suspect_names(each.bank.model) for each in served)):
             whose = "the plant has no" if plant else "no plant has a"
             raise Refusal("not_found", f"{whose} sensor '{sensor}'")
 

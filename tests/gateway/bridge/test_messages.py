@@ -111,7 +111,7 @@ def test_two_liars_each_have_their_size_and_only_a_proof_is_called_one():
     assert both.details == (
         "a reads 1 above its expected value.",
         "LT-102 reads 2 m below its expected value.",
-        "This is beyond the limits learnt from the plant's clean data.",
+        "This is beyond the limits set for the plant's normal behaviour.",
         "At 2026-03-13 22:00:30 UTC.",
     )
 

@@ -6,6 +6,8 @@ from datetime import datetime
 from typing import Any
 from urllib.parse import quote
 
+from sensorjury.suspects import Causes
+
 Event = dict[str, Any]
 
 # A message names this many sensors at most, and counts the rest.
@@ -14,7 +16,7 @@ MAX_NAMES = 10
 LIVE_STATES = ("unacknowledged", "acknowledged")
 EVIDENCE = {
     "proved": "This is proved, if the model and its bounds are true.",
-    "calibrated": "This is beyond the limits learnt from the plant's clean data.",
+    "calibrated": "This is beyond the limits set for the plant's normal behaviour.",
 }
 # What each other event says, by its type and state. The braces hold the event's keys, or a
 # `size` in words.
@@ -45,7 +47,9 @@ HEADLINES = {
     ("silence", "raised"): "samples have stopped coming, so nothing is being checked",
     ("silence", "cleared"): "samples are coming again",
     ("blind", "raised"): "too few readings are coming to judge the sensors",
-    ("blind", "cleared"): "enough readings are coming again",
+    ("blind", "outside"): "the plant has left its model's range of {names}, so the sensors cannot "
+    "be judged",
+    ("blind", "cleared"): "the sensors can be judged again",
     ("gateway", "replaced"): "the gateway at {address} has replaced the one at {previous}",
     ("maintenance", "started"): "{by} has taken {sensor} out of service",
     ("maintenance", "ended"): "{by} has returned {sensor} to service",
@@ -101,24 +105,30 @@ def without_sensors(alarm: Event, out_of_service: Collection[str]) -> Event:
     return alarm
 
 
-def message_of(event: Event, units: Mapping[str, str | None], console_url: str) -> Message:
+def message_of(
+    event: Event, units: Mapping[str, str | None], console_url: str, causes: Causes | None = None
+) -> Message:
     """`units` goes by sensor. A size is given without its unit if that is not known."""
     sensors: dict[str, str] = {}
     details: list[str] = []
+    causes = causes or Causes()
     if is_live_alarm(event):
         errors = event.get("errors") or {}
         findings = {
             name: _finding(name, errors.get(name), units.get(name)) for name in event["isolated"]
         }
         sensors = {name: f"{finding}." for name, finding in findings.items()}
-        headline = _alarm_headline(findings, event["suspects"], event["evidence"])
+        headline = _alarm_headline(findings, event["suspects"], event["evidence"], causes)
         if event.get("is_second_fault"):
             headline = "the sensors that are still in service disagree"
         if len(sensors) > 1:
             details += list(sensors.values())[:MAX_NAMES]
-        elif event["suspects"] and not sensors:
-            details.append(f"Under suspicion: {_listed(event['suspects'])}.")
-        if event["evidence"] in EVIDENCE:
+        elif event["suspects"] and not (sensors or causes.explanation(event["suspects"])):
+            details.append(f"Under suspicion: {_listed(causes.phrases(event['suspects']))}.")
+        if event["evidence"] == "calibrated" and event.get("outside"):
+            names = _listed(event["outside"])
+            details.append(f"This is not proved: the plant has left its model's range of {names}.")
+        elif event["evidence"] in EVIDENCE:
             details.append(EVIDENCE[event["evidence"]])
         if event["type"] == "alarm_state":
             details += _state_details(event)
@@ -141,6 +151,8 @@ def _headline(event: Event, units: Mapping[str, str | None]) -> str:
         words["size"] = f", {_size(offset, unit)} what was expected" if offset else ""
     elif kind == "incident" and not event.get("incident"):
         state = "all_acknowledged"
+    elif kind == "blind" and event.get("outside"):
+        state, words["names"] = "outside", _listed(event["outside"])
     elif kind == "clock":
         seconds = event["seconds"]
         words["size"] = f"{'forward' if seconds > 0 else 'back'} by {round(abs(seconds), 1):,} s"
@@ -166,11 +178,16 @@ def _moment(time: str) -> str:
     return f"{datetime.fromisoformat(time):%Y-%m-%d %H:%M:%S} UTC"
 
 
-def _alarm_headline(findings: Mapping[str, str], suspects: Sequence[str], evidence: str) -> str:
+def _alarm_headline(
+    findings: Mapping[str, str], suspects: Sequence[str], evidence: str, causes: Causes
+) -> str:
     if len(findings) == 1:
         return next(iter(findings.values()))
     if findings:
-        return f"{_listed(list(findings))} disagree with the other sensors"
+        named = causes.phrases(list(findings))
+        return f"{_listed(named)} disagree{'s' * (len(named) == 1)} with the other sensors"
+    if explanation := causes.explanation(suspects):
+        return explanation
     if suspects and evidence == "calibrated":  # a change of the plant has suspects too
         return "the readings disagree: a sensor is faulty, or the plant has changed"
     if suspects:

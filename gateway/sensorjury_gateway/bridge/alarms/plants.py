@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
+from sensorjury.suspects import Causes
 from sensorjury_gateway.bridge.alarms.message import (
     LIVE_STATES,
     Event,
@@ -24,17 +25,22 @@ class Plants:
     def __init__(self, client: Client, console_url: str) -> None:
         self._client, self._console_url = client, console_url
         self._units: dict[str, dict[str, str | None]] = {}
+        self._causes: dict[str, Causes] = {}
 
     async def message_of(self, event: Event) -> Message:
-        """With the sensors' units as the service has them now, or else as it last had them."""
+        """With the plant's units, devices and disturbances as the service has them now, or else
+        as it last had them."""
         plant, status = event["plant"], None
         if is_live_alarm(event) or event["type"] in ("drift", "accept"):
             status = await self._status(plant)
         if status and status["sensors"]:
             self._units[plant] = {s["name"]: s["unit"] for s in status["sensors"]}
+            self._causes[plant] = Causes(status.get("disturbances", ()), status.get("devices", {}))
         if status and is_live_alarm(event):
             event = without_sensors(event, status["maintenance"])
-        return message_of(event, self._units.get(plant, {}), self._console_url)
+            event = event | {"outside": status.get("outside", ())}
+        units, causes = self._units.get(plant, {}), self._causes.get(plant)
+        return message_of(event, units, self._console_url, causes)
 
     async def live_alarm(self, plant: str) -> Event | None:
         """The plant's alarm as an event, if it is one that somebody should be paged for."""

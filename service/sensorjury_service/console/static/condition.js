@@ -1,5 +1,7 @@
 // The one word for a plant, a sensor or an incident, and the level that gives its symbol and colour.
 
+import { mayBeDisturbance } from "./causes.js";
+
 /** The four states of NAMUR NE 107. */
 export const FAILURE = { label: "Failure", level: "failure" };
 export const FUNCTION_CHECK = { label: "Function check", level: "check" };
@@ -17,6 +19,7 @@ export const inAlarm = (plant) => Boolean(plant.alarm) && ["unacknowledged", "ac
 export const secondFaultUnseen = (plant) => Boolean(plant.alarm) && plant.alarm_state === "cleared_unacknowledged";
 export const awaitsAcknowledgement = (plant) => plant.alarm_state === "unacknowledged" || secondFaultUnseen(plant);
 export const unexplained = (plant) => plant.status === "unexplained" || !blamed(plant.alarm).length;
+const explained = (plant) => inAlarm(plant) && !unexplained(plant);
 const flagged = (plant) => plant.status === "attack" || plant.status === "unexplained";
 
 /** The sensors that disagree while no alarm is open, because they have drifted apart. */
@@ -24,24 +27,28 @@ export const driftedApart = (plant) => (plant.alarm || plant.status !== "ok" ? [
 
 /** Worst first. A plant is in the first condition that holds. */
 const CONDITIONS = [
-  { key: "failure", ...FAILURE, holds: (plant) => inAlarm(plant) && !unexplained(plant) },
+  { key: "failure", ...FAILURE, holds: (plant) => explained(plant) && !mayBeDisturbance(blamed(plant.alarm), plant) },
+  { key: "disturbance", label: "Fault", level: "alarm", holds: explained },
   { key: "unexplained", label: "Unexplained", level: "alarm", holds: inAlarm },
   { key: "mismatch", ...warning("Wrong bank"), holds: (plant) => plant.bank_mismatch },
   { key: "silent", ...warning("Silent"), holds: (plant) => plant.silent },
-  { key: "blind", ...warning("Blind"), holds: (plant) => plant.blind || plant.status === "blind" },
+  { key: "outside", ...warning("Out of range"), holds: (plant) => plant.outside.length },
+  { key: "blind", ...warning("Blind"), holds: (plant) => (plant.blind || plant.status === "blind") && !plant.outside.length },
   { key: "doubtful", ...warning("Doubtful"), holds: (plant) => !plant.alarm && flagged(plant) },
   { key: "unacknowledged", ...UNACKNOWLEDGED, holds: (plant) => plant.unacknowledged || secondFaultUnseen(plant) },
   { key: "missing", ...warning("Degraded"), holds: (plant) => plant.last_sample_time && absent(plant).length },
   { key: "input", ...warning("Dead input"), holds: (plant) => plant.dead_inputs.length },
   { key: "clock", ...warning("Clock step"), holds: (plant) => plant.clock_step },
   { key: "apart", ...warning("Drifted apart"), holds: (plant) => driftedApart(plant).length },
-  { key: "weak", ...warning("Weak check"), holds: (plant) => plant.weak.length },
+  { key: "weak", ...warning("Weak check"), holds: (plant) => plant.adapts && plant.weak.length },
   { key: "shelved", label: "Shelved", level: "shelved", holds: (plant) => plant.shelf },
   { key: "waiting", ...idle("Waiting"), holds: (plant) => !plant.last_sample_time },
   { key: "settling", ...idle("Settling"), holds: (plant) => plant.last_sample_time && plant.status === "settling" },
   { key: "service", ...FUNCTION_CHECK, holds: (plant) => plant.maintenance.length },
   { key: "drift", ...MAINTENANCE_REQUIRED, holds: (plant) => plant.drifting.length },
   { key: "clearing", ...idle("Clearing"), holds: (plant) => plant.alarm },
+  // Some plants always have such a sensor, so it must not hide what comes and goes.
+  { key: "unchecked", ...idle("Partly checked"), holds: (plant) => !plant.adapts && plant.weak.length },
   { key: "ok", label: "Normal", level: "normal", holds: () => true },
 ];
 
@@ -63,11 +70,12 @@ export function sensorStateOf({ name, state, drift, tolerance }, plant) {
   if (state === "suspect" && !outdated) return warning("Suspect");
   if (plant.silent || !plant.last_sample_time) return idle("No data");
   if (state === "missing") return warning("No reading");
-  const judged = !plant.blind && (plant.status === "ok" || (plant.status === "attack" && plant.alarm));
+  const judged = !plant.blind && !plant.outside.length && (plant.status === "ok" || (plant.status === "attack" && plant.alarm));
   if (!judged) return idle("Not judged");
   if (tolerance && Math.abs(drift) > tolerance) return OUT_OF_SPECIFICATION;
   if (plant.drifting.includes(name)) return MAINTENANCE_REQUIRED;
-  return plant.weak.includes(name) ? warning("Weak check") : { label: "Trusted", level: "normal" };
+  if (plant.weak.includes(name)) return warning(plant.adapts ? "Weak check" : "Not checked");
+  return { label: "Trusted", level: "normal" };
 }
 
 /** `plant` is its summary, if the service still has that plant. */

@@ -1,5 +1,6 @@
 // The list of plants, worst first, and the counts that every view shows.
 
+import { either, failures, mayBeDisturbance } from "./causes.js";
 import { absent, conditionOf, driftedApart, inAlarm, rankOf } from "./condition.js";
 import { byId, setBadge, setLink, setRows, setText } from "./dom.js";
 import { list } from "./format.js";
@@ -19,12 +20,18 @@ export function worstFirst(plants) {
     .map(({ plant }) => plant);
 }
 
+function unnamed(plant) {
+  const { suspects } = plant.alarm;
+  return mayBeDisturbance(suspects, plant) ? `Suspected: ${either(suspects, plant)}` : "No sensor named";
+}
+
 function remark(plant) {
   const named = (names, what) => names.length && `${list(names)} ${what}`;
   const failed = plant.alarm?.isolated.filter((name) => !plant.maintenance.includes(name)) ?? [];
   const remarks = [
     plant.alarm_state === "acknowledged" && "Acknowledged",
-    named(failed, "failed") || (inAlarm(plant) && "No sensor named"),
+    named(failures(failed, plant), "failed") || (inAlarm(plant) && unnamed(plant)),
+    named(plant.outside, "out of range"),
     plant.unacknowledged && `${plant.unacknowledged} cleared, to acknowledge`,
     plant.shelf && conditionOf(plant).key !== "shelved" && "Shelved",
     named(plant.maintenance, "out of service"),

@@ -42,7 +42,7 @@ export function showIncident({ fleet, route }) {
   const sensors = (plant && details.read(api.plantPath(plant.plant), plant.bank).value?.sensors) ?? [];
   showVerdict(plant, diagnosis);
   showReadings(plant, sensors, diagnosis);
-  showEvents(byId("timeline"), incident.events, sensors);
+  showEvents(byId("timeline"), incident.events, sensors, incident);
   setRows(byId("notes"), "note-row", incident.notes, (row, { time, by, text }) => {
     setText(row.firstElementChild, `${by}, ${clock(time)}`);
     setText(row.lastElementChild, text);

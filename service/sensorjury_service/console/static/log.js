@@ -1,11 +1,13 @@
 // Events in words: a plant's log, and who did what in an incident.
 
+import { either, listFailures, mayBeDisturbance } from "./causes.js";
 import { setRows, setText } from "./dom.js";
 import { clock, duration, list, signed, tooHighOrLow } from "./format.js";
 
-function finding({ isolated, suspects, evidence }) {
-  if (isolated.length) return `${list(isolated)} failed (${evidence})`;
-  return `${suspects.length ? `${list(suspects)} under suspicion` : "no sensor named"} (${evidence})`;
+function finding({ isolated, suspects, evidence }, causes) {
+  if (isolated.length) return `${listFailures(isolated, causes)} failed (${evidence})`;
+  if (mayBeDisturbance(suspects, causes)) return `${either(suspects, causes)} (${evidence})`;
+  return `${suspects.length ? `${listFailures(suspects, causes)} under suspicion` : "no sensor named"} (${evidence})`;
 }
 
 const by = (event) => (event.by ? `by ${event.by}` : "");
@@ -13,8 +15,8 @@ const drift = (event, unit) => `${event.sensor} ${tooHighOrLow(event.error, unit
 
 /** By type and state: a heading and its detail. `unit` is that of the event's sensor. */
 const ENTRIES = {
-  "alarm raised": (event) => ["Alarm raised", finding(event)],
-  "alarm changed": (event) => ["Alarm changed", finding(event)],
+  "alarm raised": (event, unit, causes) => ["Alarm raised", finding(event, causes)],
+  "alarm changed": (event, unit, causes) => ["Alarm changed", finding(event, causes)],
   "alarm acknowledged": (event) => ["Acknowledged", by(event)],
   "alarm cleared": (event) => ["Alarm cleared", by(event) || "the sensors agree again"],
   "incident acknowledged": (event) => ["Acknowledged", `${by(event)}${event.incident === null ? "" : ", after it had cleared"}`],
@@ -30,8 +32,8 @@ const ENTRIES = {
   "drift cleared": (event) => ["Drift ended", event.sensor],
   "silence raised": () => ["Silent", "samples stopped coming"],
   "silence cleared": () => ["Heard again", "samples are coming"],
-  "blind raised": () => ["Blind", "the sensors cannot be judged"],
-  "blind cleared": () => ["Judging again", "enough readings are coming"],
+  "blind raised": ({ outside }) => ["Blind", outside?.length ? `${list(outside)} left the range of the model` : "the sensors cannot be judged"],
+  "blind cleared": () => ["Judging again", "the sensors can be judged"],
   "input raised": (event) => ["Dead input", event.input],
   "input cleared": (event) => ["Input back", event.input],
   clock: ({ seconds }) => ["Clock step", `${duration(Math.abs(seconds))} ${seconds > 0 ? "forward" : "back"}`],
@@ -42,12 +44,12 @@ const ENTRIES = {
   "reload refused": (event) => ["Bank refused", event.message],
 };
 
-/** `sensors` give the units. */
-export function showEvents(parent, events, sensors) {
+/** `sensors` give the units, and `causes` is the plant or the incident. */
+export function showEvents(parent, events, sensors, causes) {
   const fill = (row, event) => {
     const describe = ENTRIES[`${event.type} ${event.state}`] ?? ENTRIES[event.type];
     const unit = sensors.find((sensor) => sensor.name === event.sensor)?.unit;
-    const [heading, detail] = describe?.(event, unit) ?? [event.type, event.state ?? ""];
+    const [heading, detail] = describe?.(event, unit, causes) ?? [event.type, event.state ?? ""];
     setText(row.querySelector("time"), clock(event.time));
     setText(row.querySelector("b"), heading);
     setText(row.querySelector("span"), detail);

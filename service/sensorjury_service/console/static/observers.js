@@ -10,7 +10,7 @@ const EXPLANATION =
   "This test is coarser than the one that raises alarms, so it can stay below its thresholds in an alarm.";
 const ABSENCE =
   "There is no π until the observers have settled, and none for a plant whose sensors are " +
-  "judged in groups. Alarms do not depend on it.";
+  "judged in groups or by its equations. Alarms do not depend on it.";
 
 function rowsOf({ observers, sensors }) {
   if (!observers) return [];

@@ -110,7 +110,7 @@ function showLog() {
   const { silent, blind, drifting, dead_inputs: dead, clock_step: step, shelf, bank } = plant;
   const version = [alarmVersion(plant), silent, blind, drifting, dead, step, shelf, bank];
   const { value, error } = log.read(api.logPath(plant.plant), version);
-  showEvents(byId("log"), [...(value?.events ?? [])].reverse(), plant.sensors);
+  showEvents(byId("log"), [...(value?.events ?? [])].reverse(), plant.sensors, plant);
   setText(byId("log-note"), noteOn(value?.events, error));
 }
 

@@ -64,7 +64,10 @@ function chooseLayout({ sensors, adapts }) {
 
 export function showSensors(plant, chosen, recent) {
   chooseLayout(plant);
-  const limit = `up to ${count(plant.max_attacked, "faulty sensor")} at a time can be named`;
+  const alike = !plant.disturbances.length && !Object.keys(plant.devices).length;
+  const limit = alike
+    ? `up to ${count(plant.max_attacked, "faulty sensor")} at a time can be named`
+    : `up to ${count(plant.max_attacked, "failure")} at a time can be explained`;
   setText(byId("sensor-note"), plant.adapts ? "choose one to see its trend" : limit);
   const fill = (row, sensor) => {
     fillSensor(row, asKnown(sensor, plant), plant, recent);

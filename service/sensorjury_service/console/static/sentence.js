@@ -1,5 +1,6 @@
 // A plant's state and an incident in plain sentences, and what they rest on.
 
+import { explanation, failures, listFailures, mayBeDisturbance } from "./causes.js";
 import { absent, blamed, conditionOf, conditionsOf, driftedApart, inAlarm, unexplained } from "./condition.js";
 import { capitalised, clock, count, duration, list, quantity, tooHighOrLow, verb } from "./format.js";
 
@@ -14,6 +15,8 @@ function others(plant) {
   return amount > 1 ? `the other ${count(amount, "sensor")}` : "the model and the other sensors";
 }
 
+/** A sensor's name keeps its case, even at the start of a sentence. */
+const capitalisedDevice = (text) => text.replace(/^device /, "Device ");
 const sensorOf = (plant, name) => plant.sensors.find((sensor) => sensor.name === name);
 const errorOf = (plant, name) => tooHighOrLow(plant.alarm.errors?.[name], sensorOf(plant, name)?.unit);
 
@@ -54,10 +57,12 @@ function openAlarm(plant, recent) {
   if (isolated.length === 1) return oneFailure(plant, isolated[0], recent);
   if (isolated.length) {
     const sizes = isolated.filter((name) => errorOf(plant, name)).map((name) => `${name} ${errorOf(plant, name)}`);
-    return `${list(isolated)} disagree with ${others(plant)}, ${since}${sizes.length ? `: ${list(sizes)}` : ""}.`;
+    const who = capitalisedDevice(naming(failures(isolated, plant), "disagrees", "disagree"));
+    return `${who} with ${others(plant)}, ${since}${sizes.length ? `: ${list(sizes)}` : ""}.`;
   }
+  if (mayBeDisturbance(suspects, plant)) return `Something is wrong, ${since}: ${explanation(suspects, plant)}.`;
   if (suspects.length === plant.sensor_count) return `A sensor is wrong, ${since}, and it is not yet clear which.`;
-  return `A sensor is wrong, ${since}; ${list(suspects)} ${verb(suspects, "is", "are")} under suspicion.`;
+  return `A sensor is wrong, ${since}; ${naming(failures(suspects, plant), "is", "are")} under suspicion.`;
 }
 
 function drift(plant) {
@@ -73,12 +78,16 @@ const naming = (names, one, many) => `${list(names)} ${verb(names, one, many)}`;
 
 /** By the key of a condition. */
 const SENTENCES = {
+  disturbance: openAlarm,
   failure: openAlarm,
   unexplained: openAlarm,
   clearing: openAlarm,
   mismatch: () => "This replica has another bank for the plant than the cluster runs, and refuses it.",
   silent: ({ last_sample_time: heard }) =>
     `No sample has come${heard ? ` since ${clock(heard)}` : ""}, so nothing is being checked.`,
+  outside: ({ outside: names }) =>
+    `The plant has left its model's range of ${list(names)}. There the model is not known to hold, ` +
+    "so no sensor is vouched for, and nothing is proved.",
   blind: () => "The sensors cannot be judged: readings or inputs are missing, or every reading is frozen.",
   doubtful: () => "The latest readings were beyond their usual limits. If that goes on, an alarm follows.",
   unacknowledged: ({ unacknowledged: amount }) =>
@@ -91,6 +100,7 @@ const SENTENCES = {
     `The samples' clock stepped ${duration(Math.abs(step.seconds))} ${step.seconds > 0 ? "forward" : "back"} ` +
     `at ${clock(step.time)}. Check the gateway's clock.`,
   apart: (plant) => `Readings have drifted apart, and nothing tells which is right. Under suspicion: ${list(driftedApart(plant))}.`,
+  unchecked: ({ weak }) => `Nothing checks ${list(weak)} now, so a fault there would not be seen.`,
   weak: ({ weak }) => `A fault of ${list(weak)} would now have to be over three times the usual size to be seen.`,
   shelved: ({ shelf: { sensors, until, by, reason } }) =>
     `Alarms ${sensors.length ? `about ${list(sensors)}` : "that name no sensor"} are shelved until ${clock(until)}, ` +
@@ -108,7 +118,7 @@ export function sentence(plant, recent) {
 
 /** All else that holds, besides the plant's condition: each as a condition with its `text`. */
 export function remarks(plant, recent) {
-  const said = ["failure", "unexplained", "clearing", "ok"];
+  const said = ["disturbance", "failure", "unexplained", "clearing", "ok"];
   const rest = conditionsOf(plant).slice(1).filter(({ key }) => !said.includes(key));
   return rest.map((condition) => ({ ...condition, text: SENTENCES[condition.key](plant, recent) }));
 }
@@ -136,12 +146,17 @@ export function grounds(plant, recent) {
 }
 
 /** What an incident was, from its alarm's own figures. */
-export function incidentSentence({ isolated, suspects, errors, units }) {
+export function incidentSentence(incident) {
+  const { isolated, suspects, errors, units } = incident;
   const phrases = isolated.map((name) => {
     const error = tooHighOrLow(errors[name], units[name]);
     return error ? `${name} read ${error}` : `${name} disagreed with the other sensors`;
   });
+  if (failures(isolated, incident).length < isolated.length) {
+    return `${capitalisedDevice(listFailures(isolated, incident))} failed: ${list(phrases)}.`;
+  }
   if (phrases.length) return `${list(phrases)}.`;
-  if (suspects.length) return `The readings disagreed, with ${list(suspects)} under suspicion.`;
+  if (mayBeDisturbance(suspects, incident)) return `${capitalised(explanation(suspects, incident))}.`;
+  if (suspects.length) return `The readings disagreed, with ${listFailures(suspects, incident)} under suspicion.`;
   return "The readings did not fit the model, and no sensor could be named.";
 }
