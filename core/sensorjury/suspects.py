@@ -78,6 +78,10 @@ class Causes(NamedTuple):
             return f"the readings point to {self.either(suspects)}, and to no sensor"
         return f"the cause is {self.either(suspects)}, and the readings cannot tell which"
 
+    def sentence(self, suspects: Sequence[str]) -> str | None:
+        clause = self.explanation(suspects)
+        return clause and f"{clause[0].upper()}{clause[1:]}."
+
 
 def _disturbance(name: str) -> str:
     if name.lower() == "leak":

@@ -80,8 +80,8 @@ def _headline(incident: Incident, causes: Causes) -> str:
 
 
 def _unnamed(incident: Incident, model: Model | None, causes: Causes) -> str:
-    if explanation := causes.explanation(incident.suspects):
-        return f"The readings did not fit the model: {explanation}."
+    if sentence := causes.sentence(incident.suspects):
+        return sentence
     suspects = causes.phrases(incident.suspects)
     if not (suspects and model) or Units.of(model).all_suspected(incident.suspects):
         return (

@@ -35,7 +35,7 @@ def test_a_bias_that_no_proof_names_is_named_with_its_size(result):
     assert monitor.alarm.evidence == "calibrated"
     assert monitor.alarm.errors == {"in-2": pytest.approx(0.6, abs=0.2)}
     assert 0.25 < result.steps[1] < 0.65
-    assert result.steps[4] == np.inf  # a device is never named for one sensor alone
+    assert 0.25 < result.steps[4] < 1  # that of a device's sensor names the device
 
 
 def test_clean_windows_are_flagged_no_more_than_was_asked(result):

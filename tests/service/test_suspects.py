@@ -37,7 +37,7 @@ def test_an_incident_is_found_by_either_suspect_and_its_report_names_both(server
     (incident,) = about("leak")
     assert about("out-1") == [incident] and about("in-1") == about("leak", "flooded") == []
     report = server.http.get(f"/v1/incidents/{incident['id']}/report").text
-    assert "the cause is out-1 or a leak, and the readings cannot tell which" in report
+    assert "The cause is out-1 or a leak, and the readings cannot tell which." in report
 
 
 async def test_the_bridge_says_it_in_the_words_of_the_plant(server):

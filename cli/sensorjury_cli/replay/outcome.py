@@ -92,7 +92,7 @@ class Outcome:
         self.weak_windows = 0
         self.outside: Counter[str] = Counter()  # windows, by state or input
         self.outside_windows: list[int] = []  # the first step of each
-        self.blind_outside = 0
+        self.outside_by_status: Counter[Status] = Counter()
         self.causes = Causes.of(model)
         self.drifted_apart: Counter[str] = Counter()  # ok windows that had it as a suspect
         self.incidents: list[Incident] = []
@@ -132,9 +132,11 @@ class Outcome:
         if event.outside:
             self.outside.update(event.outside)
             self.outside_windows.append(event.first_seq)
-            self.blind_outside += count * (event.status == "blind")
+            self.outside_by_status[event.status] += count
         for name in event.weak:
             self.weak.setdefault(name, Weakness(event.first_seq)).add(event)
+        if self._open and event.outside and self._open.windows["attack"]:
+            return  # beyond the ranges of the model, a window takes back nothing that was found
         if self._open:
             self._open.windows[event.status] += count
             self._open.follow_suspects(event.suspects, self._keeps_fewest)

@@ -158,10 +158,10 @@ def findings(outcome: Outcome) -> list[str]:
 
 
 def _other_cause(outcome: Outcome, incident: Incident) -> list[str]:
-    explanation = outcome.causes.explanation(incident.suspects)
-    if not explanation or _names_stand(incident) or _is_unexplained(incident):
+    sentence = outcome.causes.sentence(incident.suspects)
+    if not sentence or _names_stand(incident) or _is_unexplained(incident):
         return []
-    return [f"The readings did not fit the model: {explanation}."]
+    return [sentence]
 
 
 def _is_unexplained(incident: Incident) -> bool:
@@ -200,9 +200,10 @@ def sensor_rows(outcome: Outcome) -> list[SensorRow]:
 
 def remarks(outcome: Outcome) -> list[str]:
     windows, model, lines = outcome.windows, outcome.model, []
+    fault = "with a fault" if model.free_disturbances else "with a sensor fault"
     if windows:
         counts = ", ".join(
-            f"{windows[status]:,} {'with a sensor fault' if status == 'attack' else status}"
+            f"{windows[status]:,} {fault if status == 'attack' else status}"
             for status in get_args(Status)
             if windows[status]
         )
@@ -224,7 +225,7 @@ def remarks(outcome: Outcome) -> list[str]:
             "did, and no few sensors account for it. A wrong input, or many sensors that fail "
             "together, would look the same."
         )
-    elif windows["unexplained"]:
+    elif windows["unexplained"] > outcome.outside_by_status["unexplained"]:
         lines.append(
             f"Unexplained means that more than {counted(model.max_attacked or 0, 'sensor')} "
             "failed, or that the model, an input or a unit is wrong."
@@ -238,10 +239,10 @@ def remarks(outcome: Outcome) -> list[str]:
         lines.append(
             f"The plant was outside its model's range of {', '.join(outcome.outside)} in "
             f"{counted(len(outside), 'window')}, first at {outcome.clock.format(outside[0])}. "
-            "There a window is blind unless the readings conflict, and nothing is proved. If the "
-            "equations hold there, widen the range and design the bank again."
+            "There nothing is proved: a window is blind, or flagged for what may be the model's "
+            "fault. If the equations hold there, widen the range and design the bank again."
         )
-    if windows["blind"] > outcome.blind_outside:
+    if windows["blind"] > outcome.outside_by_status["blind"]:
         lines.append(
             "Blind means that there were too few readings to judge, or that all were frozen."
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from sensorjury import Bank, Model
 from sensorjury.arrays import Array, Indices
-from sensorjury.hypotheses import Flags, Hypotheses
+from sensorjury.hypotheses import Flags, Hypotheses, units_of
 from sensorjury.mean_residuals import (
     MeanLimits,
     holes_of,
@@ -71,6 +71,10 @@ def calibrate_means(bank: Bank, data: Data, rate: float) -> Learnt:
     # What was held out may raise a limit but not lower one, so the measured rate is not too kind.
     limits = _limits(sizes, watched, rate)
     limits = np.where(known.sum(axis=0) < FEWEST, limits, np.maximum(limits, trial))
+    if bank.method == "set_membership":
+        # A filter that lacks a sensor may follow another closely in one regime and not in the next.
+        # So no hypothesis asks more of a sensor than the one with all the sensors does.
+        limits = np.maximum(limits, limits[0])
     learnt = MeanLimits(
         false_alarms=rate, center=center.tolist(), limits=limits.tolist(), holes=usual.tolist()
     )
@@ -82,10 +86,11 @@ def calibrate_means(bank: Bank, data: Data, rate: float) -> Learnt:
         if bank.method == "parity"
         else Run(bank, data)
     )
-    steps = tuple(smallest_steps(rehearsal, data.y, model.window, split, noise).tolist())
+    steps = smallest_steps(rehearsal, data.y, model.window, split, noise, units_of(model))
     conflicts = int(clean.conflicted[split:].sum())  # which a user would see flagged as well
     windows = len(usable) + int(clean.conflicted.sum())
-    return Learnt(bank, windows, held_out + conflicts, flagged + conflicts, tuple(warnings), steps)
+    counts = windows, held_out + conflicts, flagged + conflicts
+    return Learnt(bank, *counts, tuple(warnings), tuple(steps.tolist()))
 
 
 def _limits(sizes: Array, watched: Flags, rate: float) -> Array:

@@ -1,6 +1,7 @@
 """The smallest step that a calibrated test really names, found by injecting steps."""
 
 import math
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -26,9 +27,17 @@ class Rehearsal(Protocol):
         """What the next windows would find with that step. The test is left as it was."""
 
 
-def smallest_steps(rehearsal: Rehearsal, y: Array, length: int, first: int, guess: Array) -> Array:
+def smallest_steps(
+    rehearsal: Rehearsal,
+    y: Array,
+    length: int,
+    first: int,
+    guess: Array,
+    units: Sequence[Sequence[int]] = (),
+) -> Array:
     """For each sensor, in its unit: the step that is named at four onsets in five, up or down, in
-    the windows from `first` on. It is infinite if no step is, and NaN if none could be tried."""
+    the windows from `first` on. It is infinite if no step is, and NaN if none could be tried.
+    Sensors in one of the `units` are named together."""
     p, count = y.shape[1], len(y) // length
     present = np.isfinite(y[: count * length]).reshape(count, length, p).sum(axis=1) > 0
     first = min(first, count - WINDOWS)
@@ -40,7 +49,8 @@ def smallest_steps(rehearsal: Rehearsal, y: Array, length: int, first: int, gues
         while rehearsal.window < starts[place]:
             rehearsal.advance()
         for i in np.flatnonzero(present[rehearsal.window :][:WINDOWS].all(axis=0)).tolist():
-            found[number, i] = _smallest(rehearsal, i, (-1) ** (number + i) * guess[i])
+            unit = next((tuple(unit) for unit in units if i in unit), (i,))
+            found[number, i] = _smallest(rehearsal, i, unit, (-1) ** (number + i) * guess[i])
     tried = [column[~np.isnan(column)] for column in found.T]
     return np.array(
         [
@@ -50,10 +60,10 @@ def smallest_steps(rehearsal: Rehearsal, y: Array, length: int, first: int, gues
     )
 
 
-def _smallest(rehearsal: Rehearsal, sensor: int, guess: float) -> float:
+def _smallest(rehearsal: Rehearsal, sensor: int, unit: tuple[int, ...], guess: float) -> float:
     def is_named(factor: float) -> bool:
         findings = rehearsal.try_step(sensor, factor * guess, WINDOWS)
-        return all(finding.isolated == (sensor,) for finding in findings[-2:])
+        return all(finding.isolated == unit for finding in findings[-2:])
 
     high = 1.0
     while not is_named(high):
