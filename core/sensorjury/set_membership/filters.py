@@ -14,7 +14,7 @@ import math
 from sensorjury.compiling import inner
 from sensorjury.model.readings import MISSING, PINNED_HIGH, PINNED_LOW, PRESENT
 from sensorjury.set_membership.affine import enclose, set_variable
-from sensorjury.set_membership.flow import interval_of, predict
+from sensorjury.set_membership.flow import interval_of, is_wide, predict
 from sensorjury.set_membership.state import EAGER, HIGH, LOW, Constants, State, Workspace
 from sensorjury.set_membership.zonotopes import radius_of, reduce, set_interval, take_in
 
@@ -23,7 +23,6 @@ VAGUE = 5.0
 PASSES = 6  # over one sample, at most, each linearising over what the last has left
 SLICES = 16  # in which a state's interval is tried, where a reading is far from linear over it
 FAR_FROM_LINEAR = 4.0  # noise bounds
-WIDE = 0.01  # of its box: a narrower interval is not worth slicing
 
 
 @inner
@@ -49,6 +48,8 @@ def advance(bank: Constants, state: State, work: Workspace, h: int, pace: int) -
         if refuted or not _narrow_known(bank, work, rough):
             break
     for i in range(n):
+        if 3 * (work.known[i, HIGH] - work.known[i, LOW]) < 4 * radius_of(zonotope, i):
+            set_interval(zonotope, i, work.known[i, LOW], work.known[i, HIGH])
         if not radius_of(zonotope, i) < math.inf:
             set_interval(zonotope, i, plant.box[i, LOW], plant.box[i, HIGH])
         turns = round(zonotope.center[i] / plant.turn[i]) if plant.turn[i] else 0
@@ -102,8 +103,7 @@ def _linearise_readings(bank: Constants, state: State, work: Workspace, h: int) 
     enclose(tape, forms)
     if _is_rough(bank, work, h, FAR_FROM_LINEAR):
         for j in range(n):
-            wide = forms.spread[j] > WIDE * (plant.box[j, HIGH] - plant.box[j, LOW])
-            if tape.nonlinear[j] and wide:
+            if tape.nonlinear[j] and is_wide(plant, forms, j):
                 _shave(bank, state, work, h, j)
         enclose(tape, forms)
 

@@ -22,6 +22,8 @@ WIDENING, WIDENINGS = 1.2, 6  # of a box that did not hold the step, and how oft
 # A step is halved while the motion within it adds more than this share of the resolution to the
 # error of a whole sample. More parts take longer.
 ACCURATE, MOST_PARTS = 0.005, 32
+WIDE = 0.01  # of its box: a narrower interval is not worth slicing
+SLICES = 6
 TERMS = 14  # of exp's series, which leave 10⁻²⁰ of a matrix whose norm is at most a quarter
 EXPONENTIAL_ROUNDING = 1e-13
 
@@ -62,6 +64,9 @@ def predict(
             parts, done = 2 * parts, 2 * done
             continue
         _move(plant, forms, flow, zonotope, held)
+        for i in range(n if refine and held else 0):
+            if _is_far_from_linear(plant, forms, flow, i):
+                _bound_by_slices(plant, forms, flow, zonotope, i, plant.step / parts)
         done += 1
 
     for i in range(n):
@@ -71,6 +76,53 @@ def predict(
             set_interval(zonotope, i, plant.box[i, LOW], plant.box[i, HIGH])
         _bound(plant, zonotope, i)
         zonotope.generators[i, plant.kept + i], zonotope.slop[i] = zonotope.slop[i], 0.0
+
+
+@inner
+def is_wide(plant: Plant, forms: Forms, i: int) -> bool:
+    return bool(forms.spread[i] > WIDE * (plant.box[i, HIGH] - plant.box[i, LOW]))
+
+
+@inner
+def _is_far_from_linear(plant: Plant, forms: Forms, flow: Flow, i: int) -> bool:
+    """Call it after `_move`, which leaves each equation's error in `flow`."""
+    error = flow.error[i] * (plant.step or 1.0)
+    own = plant.dynamics.nonlinear[i] != 0 and plant.dynamics.depends[i, i] != 0
+    return own and is_wide(plant, forms, i) and error > plant.resolution[i] / 10
+
+
+@inner
+def _bound_by_slices(
+    plant: Plant, forms: Forms, flow: Flow, zonotope: Zonotope, i: int, h: float
+) -> None:
+    """Over a wide interval the error can outweigh all that draws a state back, and the set would
+    never shrink. So follow each slice of the interval by itself, and keep the narrower result."""
+    node, whole = plant.dynamics.outputs[i], (forms.low[i], forms.high[i])
+    enclose(plant.dynamics, forms)
+    reach = h * max(-forms.low[node], forms.high[node]) if h else 0.0
+    first, last = flow.start[i, LOW], flow.start[i, HIGH]
+    least, most, start = math.inf, -math.inf, first
+    for k in range(1, SLICES + 1):
+        end = last if k == SLICES else first + (last - first) * k / SLICES
+        set_variable(forms, i, max(start - reach, whole[LOW]), min(end + reach, whole[HIGH]))
+        enclose(plant.dynamics, forms)
+        least = min(least, start + h * forms.low[node] if h else forms.low[node])
+        most = max(most, end + h * forms.high[node] if h else forms.high[node])
+        start = end
+    set_variable(forms, i, whole[LOW], whole[HIGH])
+    least, most = interval_of(plant, i, least / 2 + most / 2, (most - least) * (0.5 + ROUNDING))
+    if most - least < 2 * radius_of(zonotope, i) and _holds_every_state(plant, forms, flow, i):
+        set_interval(zonotope, i, least, most)
+
+
+@inner
+def _holds_every_state(plant: Plant, forms: Forms, flow: Flow, i: int) -> bool:
+    """Whether the box holds the step of each state in equation i, linear ones too."""
+    held = True
+    for j in range(len(plant.box) if plant.step else 0):
+        inside = forms.low[j] <= flow.tube[j, LOW] and flow.tube[j, HIGH] <= forms.high[j]
+        held &= inside or not plant.dynamics.depends[i, j]
+    return held
 
 
 @inner

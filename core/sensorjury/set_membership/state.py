@@ -79,6 +79,7 @@ class State(NamedTuple):
     counters: Counters
     center: Array  # [hypothesis, EAGER or LAZY, state]
     generators: Array  # [hypothesis, EAGER or LAZY, state, column]
+    box: Array  # the plant's, which widens while a state is outside its range
     inputs: Array  # [input, LOW or HIGH] at the last sample
     rho: Array  # [state, LOW or HIGH]
     reading: Array
@@ -134,6 +135,7 @@ def new_state(bank: Constants, inputs: int) -> tuple[NamedArrays, State]:
     shapes = {
         "center": (count, 2, n),
         "generators": (count, 2, n, bank.plant.kept),
+        "box": (n, 2),
         "inputs": (inputs, 2),
         "rho": (n, 2),
         "reading": (p,),
@@ -158,6 +160,7 @@ def new_state(bank: Constants, inputs: int) -> tuple[NamedArrays, State]:
     )
     state = State(**views)
     state.reading[:] = state.expected[:] = np.nan
+    state.box[:] = bank.plant.box
     return memory, state
 
 

@@ -173,12 +173,16 @@ def _check_envelope(bank: Constants, state: State, i: int) -> None:
 
 @inner
 def _check_ranges(bank: Constants, state: State) -> None:
+    """The box goes with a state that leaves its range, so that it is not lost."""
     plant = bank.plant
     for h in range(len(state.refuted)):
         for i in range(0 if state.refuted[h] else len(plant.box)):
             center, radius = state.center[h, EAGER, i], _radius(state, h, EAGER, i)
             if center + radius < plant.range[i, LOW] or center - radius > plant.range[i, HIGH]:
                 state.outside[i], state.counters[0].until_proved = 1, bank.memory
+                margin = MARGIN * (plant.range[i, HIGH] - plant.range[i, LOW])
+                state.box[i, LOW] = min(state.box[i, LOW], center - radius - margin)
+                state.box[i, HIGH] = max(state.box[i, HIGH], center + radius + margin)
 
 
 @inner

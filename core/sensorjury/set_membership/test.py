@@ -19,14 +19,17 @@ from sensorjury.set_membership.state import EAGER, HIGH, LOW, new_state, new_wor
 from sensorjury.verdict import Expectation, Finding, Holes, SensorTest, Verdict
 
 ENOUGH = 0.1  # a window is blind unless this share of its samples could be judged
+WIDEST_BOX = 20  # times the usual one: a state is not looked for any further
 
 
 class SetMembershipTest(SensorTest):
     """`kernel` holds its `bank` of constants, its `state` and its `work`."""
 
     def __init__(self, model: Model) -> None:
-        self.bank = bank = constants_of(model)
+        bank = constants_of(model)
         self.memory, self.state = new_state(bank, len(model.inputs))
+        self._usual_box = bank.plant.box
+        self.bank = bank = bank._replace(plant=bank.plant._replace(box=self.state.box))
         self.work = new_workspace(bank, len(model.inputs))
         self.kernel = step.assemble(bank, self.state, self.work)
         self.advance = bind(step.advance, self.kernel, ROWS)
@@ -129,7 +132,9 @@ class SetMembershipTest(SensorTest):
         return "proved" if self._model.proves and in_range else "calibrated"
 
     def _detected(self) -> Finding:
-        return self._hypotheses.finding(self.state.refuted == 0, self._evidence())
+        finding = self._hypotheses.finding(self.state.refuted == 0, self._evidence())
+        outside = self.state.outside.any() or self.state.inputs_outside.any()
+        return finding._replace(isolated=()) if outside else finding  # it may be the model
 
     def _is_tolerated(self, finding: Finding) -> bool:
         """A conflict that is no proof is let off, if those that it names are within tolerance."""
@@ -139,6 +144,13 @@ class SetMembershipTest(SensorTest):
 
     def _open_window(self) -> None:
         state, counters = self.state, self._counters
+        may_be_lost = state.outside * (counters["flagged"] > 0)
+        if may_be_lost.any():  # it may have jumped out of its box
+            width = np.ptp(state.box, axis=1)
+            may_be_lost *= width < WIDEST_BOX * np.ptp(self._usual_box, axis=1)
+            state.box[:] += np.outer(width * may_be_lost, [-1, 1])
+        elif not counters["until_proved"]:
+            state.box[:] = self._usual_box
         for name in ("samples", "judged", "holes", "settling", "flagged"):
             counters[name] = 0
         for sums in (state.residual_sum, state.residual_count, state.checked, state.missed):
@@ -147,7 +159,7 @@ class SetMembershipTest(SensorTest):
             counts.fill(0)
         if not state.refuted[0]:
             return
-        if not step.find_hull(self.kernel):
+        if may_be_lost.any() or not step.find_hull(self.kernel):
             self.restart()
             counters["settling"] = 0  # or a plant that stays unexplained would seem to settle
             return

@@ -49,7 +49,8 @@ def take_in(zonotope: Zonotope, row: int, residual: float, column: int, noise: f
     """Narrow every row, given that this row plus some noise is `residual` from its center.
 
     That is an equation in ξ, so any multiple of it may be added to any row. The multiple is a
-    Kalman filter's gain, which makes the sum of each row's squares least. The noise gets `column`.
+    Kalman filter's gain, which makes the sum of each row's squares least, unless that would widen
+    the row. The noise gets `column`.
     """
     generators, width = zonotope.generators, zonotope.generators.shape[1]
     slop, size = zonotope.slop[row], radius_of(zonotope, row) + noise + abs(residual)
@@ -64,8 +65,14 @@ def take_in(zonotope: Zonotope, row: int, residual: float, column: int, noise: f
         gain = product / square
         if gain == 0 or not abs(gain) < math.inf:
             continue
-        before = radius_of(zonotope, other)
-        zonotope.slop[other] += abs(gain) * slop + ROUNDING * (before + abs(gain) * size)
+        before, after = 0.0, abs(gain) * noise
+        for k in range(width):
+            before += abs(generators[other, k])
+            after += abs(generators[other, k] - gain * generators[row, k])
+        if not after < before:
+            continue
+        rounding = ROUNDING * (before + abs(zonotope.center[other]) + abs(gain) * size)
+        zonotope.slop[other] += abs(gain) * slop + rounding
         zonotope.center[other] += gain * residual
         for k in range(width):
             generators[other, k] -= gain * generators[row, k]
