@@ -9,15 +9,21 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from sensorjury import Bank, Model
-from sensorjury_design.redundancy import Coverage, Redundancy
+from sensorjury_design.redundancy import Coverage, Outcome, Redundancy
 from sensorjury_design.sizes import Sizes
-from sensorjury_design.trials import BIASED, LARGEST
+from sensorjury_design.trials import LARGEST
 
 WEAK = 20  # noise bounds: a sensor that can hide a larger bias is a blind spot
 LONG, SHORTENED = 40, 12  # a list of more entries than the first is cut down to the second
 NAMES = 6  # in one sentence
 
 _ORDER = ("not seen", "detected", "named", "trusted")  # the worst first
+_WORDS: dict[Outcome, str] = {
+    "named": "named",
+    "detected": "only detected",
+    "not seen": "not seen",
+    "trusted": "ruled out",
+}
 
 
 def print_coverage(
@@ -31,11 +37,11 @@ def print_coverage(
     )
     shown = sorted(worst_first[: _how_many(p, in_full)])
 
-    console.print(f"\nA lasting lie on one sensor: {_tally(coverage[:p])}.")
+    console.print(f"\nA lasting lie on one sensor is {_tally(coverage[:p])} of the {p}.")
     if bank.method == "set_membership":
         console.print(
-            f"The smallest steady bias that was still caught after {BIASED} samples of one "
-            "simulation. These sizes are measured, and are no promise:"
+            "The smallest steady bias that was caught in one simulation. These sizes are "
+            "measured, and are no promise:"
         )
     else:
         console.print(
@@ -71,11 +77,7 @@ def _how_many(count: int, in_full: bool) -> int:
 
 def _tally(coverage: Sequence[Coverage]) -> str:
     counts = Counter(each.outcome for each in coverage)
-    words = {"named": "named", "detected": "only detected", "not seen": "not seen"}
-    parts = [f"{words[key]} on {counts[key]}" for key in words if counts[key]]  # type: ignore[index]
-    if counts["trusted"]:
-        parts.append(f"ruled out by `trusted` on {counts['trusted']}")
-    return ", ".join(parts)
+    return ", ".join(f"{words} on {counts[key]}" for key, words in _WORDS.items() if counts[key])
 
 
 def _table(
@@ -97,7 +99,7 @@ def _table(
                 cells.append("none found" if measured else "none is sure")
             else:
                 cells.append(f"{_rounded_up(bias)}{unit}")
-        table.add_row(sensor.name, "ruled out" if outcome == "trusted" else outcome, *cells)
+        table.add_row(sensor.name, _WORDS[outcome], *cells)
     return table
 
 
@@ -116,7 +118,7 @@ def _shifts(bank: Bank, sizes: Sizes, in_full: bool) -> str:
         parts.append(f"{model.states[j]} {size}")
     if len(shown) < len(model.states):
         parts.append(f"and the other {len(model.states) - len(shown)} by no more")
-    source = "" if bank.method == "observers" else ", as measured on one simulation,"
+    source = ", as measured in that simulation," * (bank.method == "set_membership")
     return f"A lie that goes unseen can{source} move {', '.join(parts)}."
 
 

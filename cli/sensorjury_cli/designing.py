@@ -120,14 +120,15 @@ def _assumptions_of(bank: Bank) -> str:
             "What follows holds while the noise stays within the bounds that are derived from it."
         )
     uncertain = any(each.uncertainty for each in (model.parameters or {}).values())
+    with_dynamics = bank.method != "parity"
     assumed = {
-        "the model's equations hold, to within process_noise": True,
-        "honest readings are within their noise bounds": True,
-        "the plant starts within initial_state": model.initial_state is not None,
+        "the model's dynamics hold, to within process_noise": with_dynamics,
+        "honest readings are within their noise bounds of the model's": True,
+        "the plant starts within initial_state": with_dynamics and bool(model.initial_state),
         "each parameter is within its uncertainty": uncertain,
         "states stay in their ranges": any(model.state_ranges) and bank.method != "observers",
         "disturbances stay in their ranges": any(each.range for each in model.disturbances),
         "trusted sensors never lie": any(sensor.trusted for sensor in model.sensors),
-        f"no more than {bank.max_attacked} failed within the bank's memory": True,
+        f"the faults within the bank's memory are no more than {bank.max_attacked}": True,
     }
     return f'"Proved" rests on this: {"; ".join(text for text, so in assumed.items() if so)}.'

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sensorjury import Bank
+from sensorjury import Bank, Model, Monitor
 from sensorjury.arrays import Array
+from sensorjury.model import matrices_of
+from sensorjury.parity import offline as parity
 from sensorjury_design.detectability import detectability_of
-from sensorjury_design.pending import parity, set_membership
+from sensorjury_design.pending import set_membership
 from sensorjury_design.redundancy import Redundancy
-from sensorjury_design.trials import WINDOW, Goal, Trials
+from sensorjury_design.trials import Goal, Trials
 
 SECONDS = 4.0  # spent on measuring, at most
 
@@ -38,12 +40,12 @@ def sizes_of(bank: Bank, redundancy: Redundancy, seconds: float = SECONDS) -> Si
         shifts, ignored = 2 * _observers_bounds(bank), tuple(sure.ignored_by_pi)
         return Sizes(sure.detected, sure.isolated, shifts, sure.memory, sure.settling, ignored)
     if bank.method == "parity":
-        trials, memory = Trials.of(bank, seconds, settling=WINDOW), parity.memory(model)
+        memory, shifts = parity.memory(model) + model.window, 2 * _parity_bounds(model)
         detected, isolated = parity.certain_biases(model)
     else:
-        trials, memory = Trials.of(bank, seconds), set_membership.memory(model)
+        memory, trials = set_membership.memory(model), Trials.of(model, seconds)
+        shifts = 2 * trials.bounds if trials else np.full(len(model.states), math.nan)
         detected, isolated = _measured_biases(bank, redundancy, trials)
-    shifts = 2 * trials.bounds if trials else np.full(len(model.states), math.nan)
     shifts[np.isin(model.states, redundancy.unbounded)] = math.inf
     return Sizes(detected, isolated, shifts, memory)
 
@@ -57,6 +59,15 @@ def _observers_bounds(bank: Bank) -> Array:
     honest = len(bank.model.sensors) - bank.max_attacked
     bounds = [each.limits.states for each in bank.observers if len(each.sensors) == honest]
     return np.asarray(np.max(bounds, axis=0))
+
+
+def _parity_bounds(model: Model) -> Array:
+    """The bound of the estimate, for readings with no noise at the plant's usual point."""
+    plant, monitor = matrices_of(model), Monitor(Bank(model=model, method="parity"))
+    u = np.array([sum(entry.range or ()) / 2 for entry in model.inputs])
+    monitor.feed(plant.C @ plant.center + plant.D @ u + plant.sensor_offset, u)
+    estimate = monitor.view().estimate
+    return np.array([estimate.bound[name] if estimate else math.nan for name in model.states])
 
 
 def _measured_biases(

@@ -1,4 +1,4 @@
-"""Runs the monitor on a short simulation, to measure what no formula gives. It promises nothing."""
+"""Runs set membership on a short simulation, to measure what no formula gives. It is no promise."""
 
 import math
 import time
@@ -9,14 +9,16 @@ from typing import Literal, Self
 
 import numpy as np
 
-from sensorjury import Bank, InputError, Monitor, WindowEvent
+from sensorjury import Bank, InputError, Model, Monitor, WindowEvent
 from sensorjury.arrays import Array
+from sensorjury_design.pending import set_membership
 from sensorjury_design.simulation import Recording, simulate
 
-WINDOW = 25
-SETTLING, BIASED = 100, 200  # samples; the last window of the biased ones gives the verdict
+LONGEST_WINDOW = 50  # a longer one would only make each trial slower
+SETTLING = 100  # samples, at least
 SEEDS = 5  # tried for a run that stays inside the model's ranges
 LARGEST = 4**7  # noise bounds
+CHUNK = 10  # samples between two looks at the clock
 HALVINGS = 4  # of a factor of 4, which leaves 9%
 
 Goal = Literal["detected", "isolated"]
@@ -24,7 +26,11 @@ Goal = Literal["detected", "isolated"]
 
 @dataclass
 class Trials:
-    """Every trial starts from one settled monitor, and adds a bias to the same honest readings."""
+    """Every trial starts from one settled monitor, and adds a bias to the same honest readings.
+
+    The bias outlasts the monitor's memory, so that the last window cannot owe its verdict to the
+    jump with which the bias began.
+    """
 
     bank: Bank
     run: Recording
@@ -36,13 +42,16 @@ class Trials:
         self._verdicts: dict[tuple[int, float], WindowEvent] = {}
 
     @classmethod
-    def of(cls, bank: Bank, seconds: float, settling: int = SETTLING) -> Self | None:
+    def of(cls, model: Model, seconds: float) -> Self | None:
         """None if no honest run was found in that time that the monitor calls `ok`."""
-        bank = Bank(model=bank.model.replace(window=WINDOW), method=bank.method).replace()
+        window = min(model.window, LONGEST_WINDOW)
+        bank = Bank(model=model.replace(window=window), method="set_membership").replace()
+        settling = math.ceil(SETTLING / window) * window
+        biased = math.ceil(set_membership.memory(bank.model) / window + 1) * window
         deadline = math.inf
         for seed in range(SEEDS):
             with suppress(InputError, TimeoutError):  # the first is for a plant that overflows
-                run, monitor = simulate(bank.model, settling + BIASED, seed=seed), Monitor(bank)
+                run, monitor = simulate(bank.model, settling + biased, seed=seed), Monitor(bank)
                 monitor.feed(run.y[:1], run.u[:1])  # any compiling comes before the clock starts
                 deadline = min(deadline, time.monotonic() + seconds)
                 verdict = _last_verdict(monitor, run.y[1:settling], run.u[1:settling], deadline)
@@ -105,10 +114,10 @@ class Trials:
 def _last_verdict(monitor: Monitor, y: Array, u: Array, deadline: float) -> WindowEvent:
     """Raises TimeoutError once the deadline has passed."""
     events = []
-    for start in range(0, len(y), 5):
+    for start in range(0, len(y), CHUNK):
         if time.monotonic() > deadline:
             raise TimeoutError
-        events += monitor.feed(y[start : start + 5], u[start : start + 5])
+        events += monitor.feed(y[start : start + CHUNK], u[start : start + CHUNK])
     return next(event for event in reversed(events) if isinstance(event, WindowEvent))
 
 
