@@ -9,9 +9,9 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from sensorjury import Bank, Model
+from sensorjury.arrays import Array
 from sensorjury_design.redundancy import Coverage, Outcome, Redundancy
 from sensorjury_design.sizes import Sizes
-from sensorjury_design.trials import LARGEST
 
 WEAK = 20  # noise bounds: a sensor that can hide a larger bias is a blind spot
 LONG, SHORTENED = 40, 12  # a list of more entries than the first is cut down to the second
@@ -37,7 +37,7 @@ def print_coverage(
     )
     shown = sorted(worst_first[: _how_many(p, in_full)])
 
-    console.print(f"\nA lasting lie on one sensor is {_tally(coverage[:p])} of the {p}.")
+    console.print(f"\nA lasting lie on one sensor is {_tally(coverage[:p])}.")
     if bank.method == "set_membership":
         console.print(
             "The smallest steady bias that was caught in one simulation. These sizes are "
@@ -60,8 +60,18 @@ def print_coverage(
         for name, each in zip(model.free_disturbances, coverage[p:], strict=True)
         if each.outcome != "named"
     ]
-    for i in worst_first:
-        spots += _sensor_spots(bank, i, coverage[i], float(ratios[i]))
+    spots += [
+        _unnamed(f"a lasting lie on {model.sensor_names[i]}", coverage[i])
+        for i in worst_first
+        if coverage[i].outcome in ("not seen", "detected")
+    ]
+    weak = [i for i in worst_first if coverage[i].outcome == "named" and ratios[i] > WEAK]
+    spots += _weak_spots(model, weak, ratios, in_full)
+    spots += [
+        f"{sensor.name} sees no state, so it checks no other. Is its C right?"
+        for sensor in model.sensors
+        if sensor.C is not None and not any(sensor.C)
+    ]
     listed = _how_many(len(spots), in_full)
     for spot in spots[:listed]:
         console.print(f"Blind spot: {spot}")
@@ -77,6 +87,8 @@ def _how_many(count: int, in_full: bool) -> int:
 
 def _tally(coverage: Sequence[Coverage]) -> str:
     counts = Counter(each.outcome for each in coverage)
+    if len(counts) == 1:
+        return f"{_WORDS[coverage[0].outcome]}, whichever it is"
     return ", ".join(f"{words} on {counts[key]}" for key, words in _WORDS.items() if counts[key])
 
 
@@ -114,7 +126,7 @@ def _shifts(bank: Bank, sizes: Sizes, in_full: bool) -> str:
         elif span and shift >= span[1] - span[0]:
             size = "over its whole range"
         else:
-            size = "without bound" if math.isinf(shift) else f"by {_rounded_up(shift)}"
+            size = "without bound" if math.isinf(shift) else f"by up to {_rounded_up(shift)}"
         parts.append(f"{model.states[j]} {size}")
     if len(shown) < len(model.states):
         parts.append(f"and the other {len(model.states) - len(shown)} by no more")
@@ -122,22 +134,20 @@ def _shifts(bank: Bank, sizes: Sizes, in_full: bool) -> str:
     return f"A lie that goes unseen can{source} move {', '.join(parts)}."
 
 
-def _sensor_spots(bank: Bank, i: int, coverage: Coverage, ratio: float) -> Iterator[str]:
-    """`ratio` is the bias that is isolated, in noise bounds."""
-    sensor = bank.model.sensors[i]
-    if coverage.outcome in ("detected", "not seen"):
-        yield _unnamed(f"a lasting lie on {sensor.name}", coverage)
-    elif coverage.outcome == "named" and ratio > WEAK:
-        size = f"up to {ratio:,.0f} noise bounds"
-        if math.isinf(ratio):
-            tried = bank.method == "set_membership" and not sensor.period
-            size = f"even {LARGEST:,} noise bounds" if tried else "any size"
+def _weak_spots(model: Model, weak: list[int], ratios: Array, in_full: bool) -> Iterator[str]:
+    """`ratios` are the isolated biases in noise bounds, and `weak` has the worst first."""
+    if len(weak) > NAMES and not in_full:
         yield (
-            f"{sensor.name} sees something that the others barely do, so a steady bias of {size} "
-            "on it may not be isolated."
+            f"on {len(weak)} sensors a steady bias of more than {WEAK} noise bounds may not be "
+            f"isolated. The weakest is {model.sensor_names[weak[0]]}."
         )
-    if sensor.C is not None and not any(sensor.C):
-        yield f"{sensor.name} sees no state, so it checks no other. Is its C right?"
+        return
+    for i in weak:
+        size = "any size" if math.isinf(ratios[i]) else f"up to {ratios[i]:,.0f} noise bounds"
+        yield (
+            f"{model.sensor_names[i]} sees something that the others barely do, so a steady bias "
+            f"of {size} on it may not be isolated."
+        )
 
 
 def _unnamed(fault: str, coverage: Coverage) -> str:

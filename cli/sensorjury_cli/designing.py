@@ -49,7 +49,7 @@ def describe(bank: Bank, calibrating: bool, in_full: bool = False) -> None:
     console.print(_assumptions_of(bank))
 
     def span(samples: int) -> str:
-        return f"{samples:,} samples ({duration(samples * model.sample_time)})"
+        return f"{counted(samples, 'sample')} ({duration(samples * model.sample_time)})"
 
     redundancy = redundancy_of(bank)
     sizes = sizes_of(bank, redundancy)
@@ -129,6 +129,6 @@ def _assumptions_of(bank: Bank) -> str:
         "states stay in their ranges": any(model.state_ranges) and bank.method != "observers",
         "disturbances stay in their ranges": any(each.range for each in model.disturbances),
         "trusted sensors never lie": any(sensor.trusted for sensor in model.sensors),
-        f"the faults within the bank's memory are no more than {bank.max_attacked}": True,
+        f"at most {counted(bank.max_attacked, 'fault')} within the bank's memory": True,
     }
     return f'"Proved" rests on this: {"; ".join(text for text, so in assumed.items() if so)}.'

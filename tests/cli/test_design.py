@@ -108,3 +108,30 @@ def test_help_loads_nothing_heavy():
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert all(f"\n  {name} " in done.stdout for name in COMMANDS)
+
+
+def test_the_page_on_designing_shows_what_is_printed(tmp_path):
+    model, bank = tmp_path / "flows.yaml", tmp_path / "bank.json"
+    model.write_text(blocks("designing.md", "yaml")[0])
+    printed = re.sub(r" +\n", "\n", invoke("design", model, "-o", bank).stdout)
+    assert printed.startswith(blocks("designing.md", "text")[0])
+    assert "parity relations of every hypothesis hold" in invoke("verify", bank).stdout
+
+
+def test_a_sigma_is_never_called_proved_and_measured_sizes_say_so(tmp_path, monkeypatch):
+    monkeypatch.setattr("sensorjury_design.sizes.sizes_of.__defaults__", (-1,))  # no time to measure
+    printed = invoke("design", EXAMPLES / "dc-motor.yaml", "-o", tmp_path / "bank.json").stdout
+    assert "proved" not in printed.lower()
+    for words in ("set-membership", "are no promise", "not measured", "disturbance load is named"):
+        assert words in printed
+
+
+def test_a_large_plant_is_described_briefly_unless_all_is_asked_for(tmp_path):
+    model, bank = tmp_path / "lines.yaml", tmp_path / "bank.json"
+    sensors = [{"name": f"s{i}", "reads": f"x{i // 2}", "noise": 1} for i in range(100)]
+    states = [{"name": f"x{j}", "range": [0, 99]} for j in range(50)]
+    Model.from_dict(dict(name="lines", sample_time=1, states=states, sensors=sensors)).save(model)
+    brief = invoke("design", model, "-o", bank).stdout
+    assert len(brief.splitlines()) < 45
+    assert "88 more blind spots" in brief
+    assert invoke("design", model, "-o", bank, "--all").stdout.count("Blind spot") == 100

@@ -190,7 +190,7 @@ def test_the_measured_biases_are_what_set_membership_does_on_another_run():
     for bias in (2 * sizes.detected[3], 100):
         assert (verdict(3, bias).isolated, verdict(3, bias).suspects) == ((), ("s3", "s4"))
     assert math.isinf(sizes.isolated[3])
-    assert ((0.02 < sizes.shifts) & (sizes.shifts < 0.6)).all()
+    assert ((sizes.shifts > 0.02) & (sizes.shifts < 0.6)).all()
 
 
 def test_when_time_runs_out_nothing_is_made_up():
