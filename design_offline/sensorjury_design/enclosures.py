@@ -14,7 +14,7 @@ from sensorjury.arrays import Array
 from sensorjury.model import matrices_of
 from sensorjury.model.equations import Equations, equations_of
 from sensorjury.model.expressions import Node, values_by_id
-from sensorjury_design.pending import set_membership
+from sensorjury.set_membership import offline as set_membership
 
 POINTS = 60
 WIDTHS = (

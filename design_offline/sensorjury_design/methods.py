@@ -10,8 +10,8 @@ from sensorjury import Model, ModelError
 from sensorjury.hypotheses import count_of, units_of
 from sensorjury.model.equations import equations_of
 from sensorjury.parity import offline as parity
+from sensorjury.set_membership import offline as set_membership
 from sensorjury_design.errors import DesignError
-from sensorjury_design.pending import set_membership
 from sensorjury_design.redundancy import checks_anything, dynamics_check_more
 
 Method = Literal["parity", "set_membership"]

@@ -9,8 +9,8 @@ from sensorjury import Bank, Model, Monitor
 from sensorjury.arrays import Array
 from sensorjury.model import matrices_of
 from sensorjury.parity import offline as parity
+from sensorjury.set_membership import offline as set_membership
 from sensorjury_design.detectability import detectability_of
-from sensorjury_design.pending import set_membership
 from sensorjury_design.redundancy import Redundancy
 from sensorjury_design.trials import Goal, Trials
 
@@ -33,7 +33,7 @@ class Sizes:
     ignored_by_pi: tuple[str, ...] = ()
 
 
-def sizes_of(bank: Bank, redundancy: Redundancy, seconds: float = SECONDS) -> Sizes:
+def sizes_of(bank: Bank, redundancy: Redundancy) -> Sizes:
     model = bank.model
     if bank.method == "observers":
         sure = detectability_of(bank)
@@ -43,7 +43,7 @@ def sizes_of(bank: Bank, redundancy: Redundancy, seconds: float = SECONDS) -> Si
         memory, shifts = parity.memory(model) + model.window, 2 * _parity_bounds(model)
         detected, isolated = parity.certain_biases(model)
     else:
-        memory, trials = set_membership.memory(model), Trials.of(model, seconds)
+        memory, trials = set_membership.memory(model), Trials.of(model, SECONDS)
         shifts = 2 * trials.bounds if trials else np.full(len(model.states), math.nan)
         detected, isolated = _measured_biases(bank, redundancy, trials)
     shifts[np.isin(model.states, redundancy.unbounded)] = math.inf

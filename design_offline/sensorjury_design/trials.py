@@ -11,7 +11,7 @@ import numpy as np
 
 from sensorjury import Bank, InputError, Model, Monitor, WindowEvent
 from sensorjury.arrays import Array
-from sensorjury_design.pending import set_membership
+from sensorjury.set_membership import offline as set_membership
 from sensorjury_design.simulation import Recording, simulate
 
 LONGEST_WINDOW = 50  # a longer one would only make each trial slower

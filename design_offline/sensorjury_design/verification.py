@@ -5,10 +5,10 @@ import numpy as np
 from sensorjury import Bank, BankError
 from sensorjury.model import matrices_of
 from sensorjury.parity import offline as parity
+from sensorjury.set_membership import offline as set_membership
 from sensorjury_design.certificate import Solution, flaw
 from sensorjury_design.enclosures import enclosure_faults
 from sensorjury_design.limits import Response
-from sensorjury_design.pending import set_membership
 from sensorjury_design.thresholds import thresholds_of
 
 _LEEWAY = 1 - 1e-7  # another machine rounds differently; the limits' own margin is ten times this

@@ -11,7 +11,7 @@ from sensorjury import Bank, Model, Monitor
 from sensorjury_cli.main import COMMANDS
 from sensorjury_design import Attack, simulate
 from tests.fitted_tank import clean_readings, fitted_bank, later_readings, write_readings
-from tests.support import EXAMPLES, invoke
+from tests.support import EXAMPLES, blocks, invoke
 
 TANK = EXAMPLES / "tank.yaml"
 
@@ -119,7 +119,7 @@ def test_the_page_on_designing_shows_what_is_printed(tmp_path):
 
 
 def test_a_sigma_is_never_called_proved_and_measured_sizes_say_so(tmp_path, monkeypatch):
-    monkeypatch.setattr("sensorjury_design.sizes.sizes_of.__defaults__", (-1,))  # no time to measure
+    monkeypatch.setattr("sensorjury_design.sizes.SECONDS", -1)  # no time to measure
     printed = invoke("design", EXAMPLES / "dc-motor.yaml", "-o", tmp_path / "bank.json").stdout
     assert "proved" not in printed.lower()
     for words in ("set-membership", "are no promise", "not measured", "disturbance load is named"):
@@ -130,7 +130,8 @@ def test_a_large_plant_is_described_briefly_unless_all_is_asked_for(tmp_path):
     model, bank = tmp_path / "lines.yaml", tmp_path / "bank.json"
     sensors = [{"name": f"s{i}", "reads": f"x{i // 2}", "noise": 1} for i in range(100)]
     states = [{"name": f"x{j}", "range": [0, 99]} for j in range(50)]
-    Model.from_dict(dict(name="lines", sample_time=1, states=states, sensors=sensors)).save(model)
+    keys = {"name": "lines", "sample_time": 1, "states": states, "sensors": sensors}
+    Model.from_dict(keys).save(model)
     brief = invoke("design", model, "-o", bank).stdout
     assert len(brief.splitlines()) < 45
     assert "88 more blind spots" in brief

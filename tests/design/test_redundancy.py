@@ -174,11 +174,12 @@ def test_what_is_said_of_a_random_balance_is_what_the_monitor_does(seed):
         assert free == (state in redundancy.unbounded) == math.isinf(sizes.shifts[j])
 
 
-def test_the_measured_biases_are_what_set_membership_does_on_another_run():
+def test_the_measured_biases_are_what_set_membership_does_on_another_run(monkeypatch):
+    monkeypatch.setattr("sensorjury_design.sizes.SECONDS", math.inf)
     model = two_levels(0, 0, 0, 1, 1, window=10)
     bank = design(model)
     redundancy = redundancy_of(bank)
-    sizes, run = sizes_of(bank, redundancy, seconds=math.inf), simulate(model, 800, seed=9)
+    sizes, run = sizes_of(bank, redundancy), simulate(model, 800, seed=9)
 
     def verdict(i, bias):
         y = run.y + np.outer(np.arange(800) >= 100, bias * np.eye(5)[i])
@@ -193,9 +194,10 @@ def test_the_measured_biases_are_what_set_membership_does_on_another_run():
     assert ((sizes.shifts > 0.02) & (sizes.shifts < 0.6)).all()
 
 
-def test_when_time_runs_out_nothing_is_made_up():
+def test_when_time_runs_out_nothing_is_made_up(monkeypatch):
+    monkeypatch.setattr("sensorjury_design.sizes.SECONDS", -1)
     bank = design(two_levels(0, 0, 0, 1, 1))
-    sizes = sizes_of(bank, redundancy_of(bank), seconds=-1)
+    sizes = sizes_of(bank, redundancy_of(bank))
     assert np.isnan([*sizes.detected, *sizes.isolated[:3], *sizes.shifts]).all()
 
 
