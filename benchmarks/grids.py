@@ -3,8 +3,6 @@
 The case data is PYPOWER's port of MATPOWER's (BSD licence), and is read from that package.
 """
 
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Sequence
@@ -18,6 +16,7 @@ from pypower.case14 import case14
 from pypower.case118 import case118
 from threadpoolctl import threadpool_limits
 
+from benchmarks.designing import ROUNDS, seconds
 from benchmarks.page import publish, table
 from sensorjury import Bank, Model, Monitor
 from sensorjury.arrays import Array
@@ -94,12 +93,6 @@ def model_of(grid: Grid, uncertainty: float) -> Model:
     )
 
 
-def seconds(*args: str | Path) -> float:
-    began = time.perf_counter()
-    subprocess.run([sys.executable, *args], check=True, capture_output=True)
-    return time.perf_counter() - began
-
-
 def designed(model: Model) -> tuple[Bank, float]:
     """The bank, and the seconds that the whole command took."""
     with tempfile.TemporaryDirectory() as folder:
@@ -174,9 +167,9 @@ def main() -> None:
 
 `python -m benchmarks.grids` writes the IEEE 14- and 118-bus systems as DC equations, with a meter
 of ±{NOISE} per unit on every injection and every line. The case data is read from PYPOWER
-{version("pypower")}, a port of MATPOWER. The time is that of one whole `design` command, with no
-`max_attacked`. Its baseline is a Python that only imports cvxpy, which takes {baseline:.1f} s. The
-speed is the monitor's, on one core.
+{version("pypower")}, a port of MATPOWER. The time is that of the whole `design` command with no
+`max_attacked`, as the median of {ROUNDS} runs. Its baseline is a Python that only imports cvxpy,
+which takes {baseline:.1f} s. The speed is the monitor's, on one core.
 
 {table([*plant_header, "Design", "Against the baseline", "Clean scans a second"], times)}
 
