@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from benchmarks import paper_small_lies
 from benchmarks.detection.monitors import Paper
 from benchmarks.detection.plants import FALSE_ALARMS, simulated
 from benchmarks.page import EXAMPLES, IMAGES, publish, table
@@ -171,6 +172,7 @@ here. Its algorithms compare whole state estimates, into which an observer lets 
 a lie. The residual test compares each reading with its prediction, where all of the lie shows.
 """,
     )
+    paper_small_lies.measure(banks[0], runs)
 
 
 if __name__ == "__main__":

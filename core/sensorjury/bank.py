@@ -92,7 +92,9 @@ class Bank(Section):
 
     def _oldest_format(self) -> int:
         """The oldest format that has every key in use, so that older releases can read it."""
-        return 2 if self.adaptation or self.method != "observers" else self.model.format
+        averages = any(member.limits.averages for member in self.members)
+        newer = self.adaptation or averages or self.method != "observers"
+        return 2 if newer else self.model.format
 
     @model_validator(mode="after")
     def _take_oldest_format(self) -> Self:

@@ -2,38 +2,89 @@
 
 A test isolates a sensor on the assumption that few have lied within its memory. Lies on more than
 that can add up to what one honest sensor alone would explain. They seldom do so window after
-window, so a sensor is named only if the recent flagged windows all suspected it. The rule takes
-names away and adds none, so whatever was proved without it still holds.
+window, and that sensor's own reading is then seldom far from its expected value. So a name is given
+
+- only if the flagged windows within the test's memory all suspected the sensor, and
+- before the window's end, only at a sample whose reading is outside its band,
+- but in any case if the reading is far outside its band.
+
+The rule takes names away and adds none, so whatever was proved without it still holds.
 """
+
+from collections.abc import Callable
+
+import numpy as np
 
 from sensorjury.arrays import Array, Shape
 from sensorjury.verdict import Finding
 
+FAR = 2  # bands; less would name more honest sensors, and more would delay more second faults
+
 
 def state_shape(sensors: int) -> Shape:
     """Of the floats that a test keeps for the rule in its own memory. They start as zeros."""
-    return (1 + sensors,)
+    return (1 + 2 * sensors,)
 
 
 class HoppingRule:
-    """`memory` is the number of samples for which a lie can still mislead the test."""
+    """`memory` is the number of samples for which a lie can still mislead the test. `distances`
+    gives how far each reading of the last sample is from its expected value, in bands, or NaN.
+    Without it, only the first part of the rule applies."""
 
-    def __init__(self, state: Array, memory: int) -> None:
+    def __init__(
+        self, state: Array, memory: int, distances: Callable[[], Array] | None = None
+    ) -> None:
         self._clock = state[:1]  # samples in the windows that have closed
-        self._withheld_until = state[1:]  # [sensor], on that clock
-        self._memory = memory
+        # For each sensor, on that clock: until when a flagged window is remembered that did not
+        # suspect it, and one that did.
+        self._cleared_until, self._suspected_until = state[1:].reshape(2, -1)
+        self._memory, self._distances = memory, distances
 
     def applied(self, finding: Finding) -> Finding:
-        """A finding of the open window, less the names that are withheld."""
-        now = self._clock[0]
-        named = tuple([i for i in finding.isolated if self._withheld_until[i] <= now])
-        return finding if named == finding.isolated else finding._replace(isolated=named)
+        """A finding from the middle of a window, less the names that are withheld."""
+        if not (finding.isolated and self._memory):
+            return finding
+        if self._distances is None:
+            return self._without(finding, self._cleared(finding))
+        distances = self._distances()
+        cleared = [i for i in self._cleared(finding) if not distances[i] > FAR]
+        finding = self._without(finding, cleared)
+        return finding._replace(isolated=tuple([i for i in finding.isolated if distances[i] > 1]))
 
-    def close_window(self, finding: Finding, length: int) -> Finding:
-        """As `applied`, at the end of every window, flagged or not. It spans `length` samples."""
-        result = self.applied(finding) if finding.isolated else finding
+    def close_window(self, finding: Finding, length: int, clears: bool = True) -> Finding:
+        """The same for the verdict on each window, flagged or not, which spans `length` samples.
+        Unless it `clears` them, the sensors that it does not suspect may have lied all the same."""
+        if not (finding.evidence and self._memory):
+            self._clock[0] += length
+            return finding
+        if self._distances and (cleared := self._cleared(finding)):
+            distances = self._distances()
+            self._cleared_until[[i for i in cleared if distances[i] > FAR]] = 0
+        result = self._without(finding, self._cleared(finding))
+
         self._clock[0] += length
-        if finding.evidence:
-            for i in set(range(len(self._withheld_until))) - set(finding.suspects):
-                self._withheld_until[i] = self._clock[0] + self._memory
+        until, suspects = self._clock[0] + self._memory, set(finding.suspects)
+        for i in range(len(self._cleared_until)):
+            if i in suspects:
+                self._suspected_until[i] = until
+            elif clears:
+                self._cleared_until[i] = until
         return result
+
+    def forget(self) -> None:
+        """The test has started afresh, and no past lie can mislead it."""
+        self._cleared_until[:] = self._suspected_until[:] = 0
+
+    def _cleared(self, finding: Finding) -> list[int]:
+        """Those of the isolated that a recent flagged window did not suspect."""
+        return [i for i in finding.isolated if self._cleared_until[i] > self._clock[0]]
+
+    def _without(self, finding: Finding, withheld: list[int]) -> Finding:
+        """The recent suspects join this window's, or a lone suspect would be as good as a name."""
+        if not withheld:
+            return finding
+        recent = np.flatnonzero(self._suspected_until > self._clock[0]).tolist()
+        return finding._replace(
+            isolated=tuple([i for i in finding.isolated if i not in withheld]),
+            suspects=tuple(sorted({*finding.suspects, *recent})),
+        )

@@ -18,6 +18,7 @@ from sensorjury.model import matrices_of
 from sensorjury.model.angles import check_angles
 from sensorjury.proved import Observer, Thresholds, subset_sizes
 from sensorjury_design import grouping
+from sensorjury_design.detectability import without_needless_averages
 from sensorjury_design.errors import DesignError
 from sensorjury_design.gains import design_observer
 from sensorjury_design.methods import method_for
@@ -60,6 +61,7 @@ def design(
     with threadpool_limits(1):
         bank = None if obstacle else _bank_of_observers(model, grouped, progress)
         bank = bank or _bank_of_another_method(model, bool(obstacle), progress)
+        bank = without_needless_averages(bank)
     if gains == "simulated":
         if not bank.observers:
             kind = "a grouped bank" if bank.groups else "a bank without the paper's observers"

@@ -2,7 +2,8 @@
 
 A bias b on a sensor shifts a residual by g b once it has settled, and noise can hide at most one
 limit of that. So a conflict is certain when |g| b exceeds twice the limit. Where the bias passes
-through f, the most that f's slopes can take away is subtracted from |g|.
+through f, the most that f's slopes can take away is subtracted from |g|. The mean of a
+residual is shifted by as much as the residual, and has a limit of its own.
 """
 
 import math
@@ -19,6 +20,8 @@ from sensorjury_design.certificate import ErrorLoop, Solution
 from sensorjury_design.limits import impulse_sums, residual_terms
 
 FAINT = 1e-3  # of an observer's error: a sensor whose noise does less than this is ignored
+# Averages cost time and lengthen the memory, so they must cut some certain bias to this share.
+WORTH_AVERAGING = 0.9
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,8 @@ class Detectability:
 def detectability_of(bank: Bank) -> Detectability:
     plant, names = matrices_of(bank.model), bank.model.sensor_names
     behaviour = behaviour_of(bank.model, bank.members, None if bank.groups else bank.thresholds)
-    each = (_certain_bias(plant, member, names) for member in bank.members)
+    averaged = bank.model.bounds == "known"
+    each = (_certain_bias(plant, member, names, averaged) for member in bank.members)
     if bank.groups:
         detected, against = np.full(len(names), math.inf), []
         for bias in each:
@@ -53,7 +57,25 @@ def detectability_of(bank: Bank) -> Detectability:
     return Detectability(detected, isolated, ignored, behaviour.settling, behaviour.memory)
 
 
-def _certain_bias(plant: Matrices, observer: Observer, names: tuple[str, ...]) -> Array:
+def without_averages(bank: Bank) -> Bank:
+    members = [each.replace(limits=each.limits.replace(averages=None)) for each in bank.members]
+    return bank.replace(**{"groups" if bank.groups else "observers": members})
+
+
+def without_needless_averages(bank: Bank) -> Bank:
+    """The bank with no averages, unless they catch or name some sensor from a smaller bias."""
+    if not any(member.limits.averages for member in bank.members):
+        return bank
+    plain = without_averages(bank)
+    if bank.method != "observers":  # they only give π
+        return plain
+    sharp, blunt = ([d.detected, d.isolated] for d in map(detectability_of, (bank, plain)))
+    return bank if (np.array(sharp) < WORTH_AVERAGING * np.array(blunt)).any() else plain
+
+
+def _certain_bias(
+    plant: Matrices, observer: Observer, names: tuple[str, ...], averaged: bool
+) -> Array:
     """[i, j]: the bias on sensor j that is sure to bring sensor i into conflict with `observer`."""
     s = Solution.of(observer, names)
     loop = ErrorLoop.of(plant, s)
@@ -66,6 +88,8 @@ def _certain_bias(plant: Matrices, observer: Observer, names: tuple[str, ...]) -
 
     bias = np.full((len(names), len(names)), math.inf)
     tests: list[tuple[Array | None, tuple[float, ...]]] = [(None, observer.limits.residuals)]
+    if averaged and observer.limits.averages:
+        tests = [(None, tuple(np.min(observer.limits.averages, axis=0)))]
     if observer.M and observer.limits.corrected:
         tests.append((np.array(observer.M), observer.limits.corrected))
     for M, limits in tests:

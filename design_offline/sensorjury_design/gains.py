@@ -44,7 +44,7 @@ def design_observer(model: Model, scaled: Scaled, used: list[int]) -> Observer |
         certificate=Certificate(
             P=s.P.tolist(), decay=s.decay, multipliers=tuple(s.multipliers), shares=tuple(s.shares)
         ),
-        limits=response.limits(M),
+        limits=response.limits(M, averaged=model.bounds == "known"),
     )
 
 

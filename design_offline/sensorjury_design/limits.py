@@ -6,6 +6,9 @@ Any such quantity is (row · ε − direct · m). Two bounds hold for row · ε,
 - the sum over k of |row · Fᵏ b| for each noise's column b, plus the same for each φ_i times its
   bound R_i |z_i|. Each z_i is such a quantity itself, so its bound starts from the ellipsoid and is
   improved by going round again. For a linear plant the sum is exact.
+
+The mean of a residual over some samples is such a quantity too, whose response to each noise is the
+running mean of the residual's. Where that changes sign, the mean has the lower limit.
 """
 
 from dataclasses import dataclass
@@ -15,7 +18,7 @@ import numpy as np
 
 from sensorjury.arrays import Array
 from sensorjury.model import Matrices
-from sensorjury.proved import Limits
+from sensorjury.proved import AVERAGED, Limits
 from sensorjury_design.certificate import ErrorLoop, Solution
 
 MARGIN = 1 + 1e-6  # for the rounding of these sums
@@ -73,11 +76,29 @@ class Response:
         rows, direct = residual_terms(self.plant, self.solution.used, M)
         return (self.bound(rows) + np.abs(direct) @ self.plant.noise) * MARGIN
 
-    def limits(self, M: Array | None) -> Limits:
+    def averages(self, samples: int) -> Array:
+        """Each sensor's limit on the mean of that many residuals running, against x̂."""
+        F, used, noise = self.loop.F, self.solution.used, self.plant.noise
+        # How the sum of the residuals since a noise responds to it: at first by −m alone.
+        response = np.zeros((len(noise), self.columns.shape[1]))
+        response[used, range(len(used))] = -noise[used]
+        total = samples * noise
+        total[used] = 0
+        rows = self.plant.C @ self.loop.back
+        summed_rows = np.zeros_like(rows)
+        for _ in range(samples):
+            total += np.abs(response).sum(axis=1)
+            response += rows @ self.columns
+            summed_rows, rows = summed_rows + rows, rows @ F
+        total += impulse_sums(summed_rows, F, self.columns, self.solution.decay).sum(axis=1)
+        return np.asarray(np.minimum(total / samples * MARGIN, self.residuals()))
+
+    def limits(self, M: Array | None, averaged: bool = False) -> Limits:
         states = self.bound(np.eye(len(self.loop.F))) * MARGIN
         return Limits(
             residuals=tuple(self.residuals()),
             corrected=None if M is None else tuple(self.residuals(M)),
+            averages=tuple(tuple(self.averages(n)) for n in AVERAGED) if averaged else None,
             states=tuple(states),
             error=float(min(np.linalg.norm(states), np.linalg.norm(self.loop.back, 2) * MARGIN)),
         )

@@ -25,7 +25,7 @@ def verify(bank: Bank) -> None:
             faults.append(f"{name}: the certificate is false: {fault}")
             continue
         proved = Response.of(plant, solution).limits(
-            None if member.M is None else np.array(member.M)
+            None if member.M is None else np.array(member.M), bool(member.limits.averages)
         )
         for key, needed in proved:
             if (

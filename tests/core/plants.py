@@ -1,10 +1,12 @@
 """Random plants, and runs of them whose noise is as unkind as its bounds allow."""
 
 from functools import cache
+from itertools import cycle
 
 import numpy as np
 
 from sensorjury import Model, Monitor
+from sensorjury.proved import AVERAGED
 from sensorjury_design import DesignError, design
 from tests.core import reference
 from tests.support import example_bank
@@ -86,8 +88,9 @@ def bank_of(case):
     return example_bank(case) if isinstance(case, str) else random_bank(case)
 
 
-def worst_signs(bank, observer, i, length):
-    """Signs of m and w over `length` steps that drive sensor i's last residual furthest."""
+def worst_signs(bank, observer, i, length, averaged=1):
+    """Signs of m and w over `length` steps that drive the mean of sensor i's last `averaged`
+    residuals furthest."""
     model = bank.model
     A, _, G, H, C = reference.matrices(model)
     J = [model.sensor_names.index(name) for name in observer.sensors]
@@ -96,20 +99,23 @@ def worst_signs(bank, observer, i, length):
     F, row = A + middle @ H + L @ C[J], C[i]
     m, w = np.ones((length, len(C))), np.ones((length, len(A)))
     for k in reversed(range(length - 1)):
-        m[k, J], w[k] = np.where(row @ L < 0, -1, 1), np.where(row < 0, -1, 1)
-        row = row @ F
+        counts = k >= length - averaged
+        effect = row @ L + counts * np.equal(J, i)
+        m[k, J], w[k] = np.where(effect < 0, -1, 1), np.where(row < 0, -1, 1)
+        row = row @ F + counts * C[i]
     return m, w
 
 
-def worst_run(bank, random, steps=400, stretch=40, rho=None, start=None):
+def worst_run(bank, random, steps=400, stretch=40, rho=None, start=None, aims=None):
     """x, u, y from `start`, or from a corner of the initial box. Each stretch is the worst for one
-    residual."""
+    residual or one mean: those in `aims`, as (observer, sensor, samples), or else random ones."""
     model = bank.model
     A, B, G, H, C = reference.matrices(model)
-    signs = [
-        worst_signs(bank, bank.members[random.integers(len(bank.members))], i, stretch)
-        for i in random.integers(len(C), size=steps // stretch)
+    aims = aims or [
+        (bank.members[random.integers(len(bank.members))], i, samples)
+        for i, samples in zip(random.integers(len(C), size=steps // stretch), cycle((1, *AVERAGED)))
     ]
+    signs = [worst_signs(bank, observer, i, stretch, samples) for observer, i, samples in aims]
     m = np.vstack([each[0] for each in signs]) * [s.noise for s in model.sensors]
     w = np.vstack([each[1] for each in signs]) * (model.process_noise or 0)
     u = random.choice([-1.0, 1.0], (steps, B.shape[1]))

@@ -3,12 +3,14 @@
 schema            what a bank holds for it
 constants         the same, as the arrays that the kernel reads
 state             what the kernel writes
-step              the loop over samples, which calls the next ten
+step              the loop over samples, which calls the next twelve
 observers         the observers themselves
 residuals         from residuals to conflicts, and from conflicts to isolated sensors
+averages          the same test on the means of the residuals
 transients        the bound on what start-up, holes and rounding have added to an observer's error
 inputs            inputs that are missing
 turns             readings that wrap
+ranges            a plant that leaves the ranges of its model
 restarts          observers that have to start again
 forgetting        how past lies are written off
 estimate          the trusted estimate
@@ -21,6 +23,7 @@ Importing the package itself loads no compiler.
 """
 
 from sensorjury.proved.schema import (
+    AVERAGED,
     Certificate,
     Limits,
     Observer,
@@ -31,6 +34,7 @@ from sensorjury.proved.schema import (
 )
 
 __all__ = [
+    "AVERAGED",
     "Certificate",
     "Limits",
     "Observer",

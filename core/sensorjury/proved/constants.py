@@ -15,7 +15,8 @@ import numpy as np
 from sensorjury.arrays import Array, Codes, Indices
 from sensorjury.model import Matrices, Model, matrices_of
 from sensorjury.model.angles import Angles, angles_of, check_angles
-from sensorjury.proved.schema import Observer, Thresholds
+from sensorjury.model.nonlinearity import encode
+from sensorjury.proved.schema import AVERAGED, Observer, Thresholds
 
 # No state is further than this from `initial_state.center`, or zero, in units of what the sensors
 # can resolve of it. Further out, double precision would resolve no noise at all.
@@ -25,6 +26,8 @@ TINY = 1e-30  # added to what decays, since arithmetic on still smaller numbers 
 LOOSE = 10  # limits widened by more than this many times themselves judge nothing
 MAX_HORIZON = 12  # samples whose residuals bound an error together; more would be slow to set up
 FORGOTTEN = 1e-4  # of a limit: what a small lie leaves behind, at most, when it is written off
+BLOCK = AVERAGED[0]  # samples that are summed together; see averages.py
+RING = AVERAGED[-1] // BLOCK + 1  # blocks that are kept
 
 
 class Gains(NamedTuple):
@@ -86,6 +89,26 @@ class Memory(NamedTuple):
     usual: Array  # [observer]: the trusted estimate's steady bound at most, in the units of |T e|
 
 
+class Averages(NamedTuple):
+    """See averages.py."""
+
+    limit: Array  # [length, sensor, observer], with no lengths if the bank has no averages
+    short_window: bool  # may a window pass without a block ending in it?
+
+
+class Ranges(NamedTuple):
+    """The quantities that have a range; see ranges.py."""
+
+    rows: Array  # [quantity, state]
+    ends: Array  # a row of (low, high) each
+    term: Indices  # the nonlinearity of which it is the argument, or -1 for a state
+    unranged: Array  # the nonlinearities without their ranges, for `evaluate`
+    limit: Array  # [quantity, observer]: the steady bound on its error
+    reach: Array
+    weight: Array  # what a unit error in its f adds to |T e|
+    doubt: Array  # [quantity]: the width of a steady trusted interval, about
+
+
 class Hypotheses(NamedTuple):
     """The hypotheses of the paper's bank. The arrays are empty for a grouped one."""
 
@@ -110,6 +133,8 @@ class Constants(NamedTuple):
     memory: Memory
     hypotheses: Hypotheses
     angles: Angles
+    averages: Averages
+    ranges: Ranges
 
 
 def constants_of(
@@ -166,12 +191,53 @@ def constants_of(
     )
     observability = _observability(loops, limit, own, linear=not plant.spread.any())
     memory = _memory(bounds, observability.horizon, model.bounds == "known")
+    hypotheses, angles = _hypotheses(model, thresholds, own), angles_of(plant)
+    ranges = _ranges(model, plant, T, bounds.state, hypotheses.leading)
     bounds = Bounds(*_observer_last(*bounds))
     K, L, M = _observer_last(K, L, M if M.any() else M[:, :0])
     gains = Gains(own.T.copy(), K, L, M)
     loops = Loops(*map(np.ascontiguousarray, loops))
-    hypotheses, angles = _hypotheses(model, thresholds, own), angles_of(plant)
-    return Constants(plant, gains, bounds, loops, observability, memory, hypotheses, angles)
+    averages = _averages(model, members)
+    return Constants(
+        plant, gains, bounds, loops, observability, memory, hypotheses, angles, averages, ranges
+    )
+
+
+def memory_of(bank: Constants) -> int:
+    """The samples for which a past lie can still bring about a conflict; 0 if that is not known."""
+    return 2 * bank.memory.period + (BLOCK * RING if len(bank.averages.limit) else 0)
+
+
+def _averages(model: Model, members: Sequence[Observer]) -> Averages:
+    """Fitted bounds get none: their errors are not the noise that the limits were made for."""
+    limit = np.full((len(AVERAGED), len(model.sensors), len(members)), math.inf)
+    for o, member in enumerate(members):
+        if member.limits.averages and model.bounds == "known":
+            limit[:, :, o] = member.limits.averages
+    return Averages(limit if np.isfinite(limit).any() else limit[:0], model.window < BLOCK)
+
+
+def _ranges(model: Model, plant: Matrices, T: Array, state_limit: Array, leading: int) -> Ranges:
+    """`T` and `state_limit` have the observer first."""
+    n, terms = len(model.states), model.nonlinearities
+    every = [*(term.range for term in terms), *model.state_ranges]
+    chosen = np.flatnonzero([ends is not None for ends in every])
+    rows = np.vstack([plant.H[: len(terms)], np.eye(n)])[chosen]
+    columns = np.hstack([plant.G[:, : len(terms)], np.zeros((n, n))])[:, chosen]
+    reach = np.linalg.norm(rows @ np.linalg.inv(T), axis=2)
+    limit = np.minimum(state_limit @ np.abs(rows).T, reach)
+    doubt = 2 * limit[:leading].max(axis=0)
+    limit, reach, weight = _observer_last(limit, reach, np.linalg.norm(T @ columns, axis=1))
+    return Ranges(
+        rows=rows,
+        ends=np.array([every[k] for k in chosen], float).reshape(-1, 2),
+        term=np.where(chosen < len(terms), chosen, -1),
+        unranged=encode(tuple(term.model_copy(update={"range": None}) for term in terms)),
+        limit=limit,
+        reach=reach,
+        weight=weight,
+        doubt=doubt,
+    )
 
 
 def _resolution(plant: Matrices, state_reach: Array) -> Array:

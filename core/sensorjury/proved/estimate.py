@@ -25,22 +25,17 @@ def trusted_estimate(bank: Constants, state: State, work: Workspace) -> bool:
     """Fill `estimate` and `bound`. Returns False if no hypothesis is left."""
     if state.counters[0].status == UNEXPLAINED:
         return False
-    best = best_survivor(bank, state)
     for i in range(len(state.x)):
         for strength in range(ASSUMED, PROVED + 1):
             for o in range(len(work.value)):
                 work.value[o] = state.x[i, o]
                 reach = bank.bounds.state_reach[i, o]
                 work.radius[o] = bank.bounds.state[i, o] + reach * _transient(state, o, strength)
-            low, high = _enclose(bank, state, work, strength)
+            low, high = enclose(bank, state, work, strength)
             if not low <= high:
                 return False
             if strength == ASSUMED:
-                chosen = (
-                    _median(work.value, work.radius, 0)
-                    if bank.hypotheses.grouped
-                    else work.value[best]
-                )
+                chosen = best_estimate(bank, state, work)
                 chosen = chosen if math.isfinite(chosen) else bank.plant.center[i]
                 work.estimate[i] = min(max(chosen, low), high)
             work.bound[strength, i] = max(high - work.estimate[i], work.estimate[i] - low)
@@ -84,7 +79,7 @@ def enclose_reading(
     for o in range(len(work.value)):
         transient = _transient(state, o, strength)
         work.radius[o] = bounds.limit[i, o] + bounds.limit_reach[i, o] * transient
-    return _enclose(bank, state, work, strength)
+    return enclose(bank, state, work, strength)
 
 
 @inline
@@ -103,6 +98,14 @@ def best_survivor(bank: Constants, state: State) -> int:
     return best
 
 
+@inner
+def best_estimate(bank: Constants, state: State, work: Workspace) -> float:
+    """Of each observer's `value`: the best survivor's, or the median of the groups'."""
+    if bank.hypotheses.grouped:
+        return _median(work.value, work.radius, 0)
+    return float(work.value[best_survivor(bank, state)])
+
+
 @inline
 def stands(bank: Constants, state: State, o: int) -> bool:
     """Whether some hypothesis that survives has all of observer o's sensors honest."""
@@ -118,7 +121,7 @@ def width_of(bank: Constants, state: State, o: int) -> float:
 
 
 @inline
-def _enclose(bank: Constants, state: State, work: Workspace, strength: int) -> tuple[float, float]:
+def enclose(bank: Constants, state: State, work: Workspace, strength: int) -> tuple[float, float]:
     """Where the quantity is, given each observer's `value` and `radius`; low > high if nowhere."""
     for o in range(len(work.value)):
         work.radius[o] += ROUNDING * abs(work.value[o])

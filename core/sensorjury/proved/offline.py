@@ -8,7 +8,7 @@ import numpy as np
 
 from sensorjury.arrays import NO_ROWS, Array
 from sensorjury.model import Model
-from sensorjury.proved.constants import constants_of
+from sensorjury.proved.constants import constants_of, memory_of
 from sensorjury.proved.restarts import WIDE
 from sensorjury.proved.schema import Observer, Thresholds
 from sensorjury.proved.test import ProvedTest
@@ -34,7 +34,7 @@ def behaviour_of(
     influence = bounds.sensor_weight * bank.plant.noise[:, None] / (1 - bounds.decay)
     return Behaviour(
         settling=math.ceil((np.log(np.maximum(start, 1)) / rate)[:leading].max()),
-        memory=2 * bank.memory.period + model.window,
+        memory=memory_of(bank) + model.window,
         influence=influence[:, :leading].max(axis=1),
         hypotheses=bank.hypotheses.family.tolist(),
     )

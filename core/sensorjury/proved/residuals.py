@@ -74,14 +74,21 @@ def record_conflicts(
                 strength = max(
                     strength, _strength(work.corrected[i, o], limit, reach * state.unproved[o])
                 )
-            strength = min(strength, strongest)
-            if strength > state.conflict[i, o]:
-                state.conflict[i, o], news = strength, True
-                state.counters[0].strongest = max(state.counters[0].strongest, strength)
-                for J in range(len(state.refuted)):
-                    if bank.hypotheses.inside[o, J] and bank.hypotheses.members[J] >> i & 1:
-                        state.refuted[J] = max(state.refuted[J], strength)
+            news |= note_conflict(bank, state, i, o, min(strength, strongest))
     return news, ran_away
+
+
+@inline
+def note_conflict(bank: Constants, state: State, i: int, o: int, strength: int) -> bool:
+    """Between sensor i and observer o. Returns whether it is stronger than the window has had."""
+    if strength <= state.conflict[i, o]:
+        return False
+    state.conflict[i, o] = strength
+    state.counters[0].strongest = max(state.counters[0].strongest, strength)
+    for J in range(len(state.refuted)):
+        if bank.hypotheses.inside[o, J] and bank.hypotheses.members[J] >> i & 1:
+            state.refuted[J] = max(state.refuted[J], strength)
+    return True
 
 
 @inline

@@ -10,7 +10,7 @@ import math
 
 from sensorjury.compiling import inline, inner
 from sensorjury.model.readings import PRESENT
-from sensorjury.proved.constants import ROUNDING, Constants
+from sensorjury.proved.constants import BLOCK, ROUNDING, Constants
 from sensorjury.proved.estimate import trusted_bound, trusted_estimate
 from sensorjury.proved.observers import compare
 from sensorjury.proved.state import ASSUMED, PROVED, State, Workspace
@@ -55,6 +55,8 @@ def _begin(state: State, o: int, transient: float, unproved: float) -> None:
     """Give an observer a bound that owes nothing to its own past."""
     state.transient[o], state.unproved[o] = transient, unproved
     state.stale[o] = state.stale_unproved[o] = state.horizon_samples[o] = state.guess[o] = 0.0
+    if len(state.block_transient):  # no mean may span the restart
+        state.block_transient[state.counters[0].averaged // BLOCK, o] = math.nan
 
 
 @inline

@@ -9,6 +9,8 @@ from pydantic import Field
 from sensorjury.document import Section
 from sensorjury.model import Matrix, Model, Vector
 
+AVERAGED = (8, 32)  # the numbers of samples over which residuals are averaged
+
 
 class Certificate(Section):
     """The solution of an observer's matrix inequality: V = eᵀPe shrinks by decay² a step."""
@@ -24,6 +26,7 @@ class Limits(Section):
 
     residuals: Vector  # for every sensor of the plant, the observer's own or not
     corrected: Vector | None = None  # the same after the correction M
+    averages: Matrix | None = None  # of the residuals' means, a row for each of AVERAGED
     states: Vector
     error: float  # bounds |e|: the paper's γ m̄
 
@@ -91,6 +94,8 @@ def _well_shaped(observer: Observer, model: Model) -> bool:
     if observer.M is not None:
         matrices.append((observer.M, n, own))
         vectors.append((limits.corrected or (), p))
+    if limits.averages is not None:
+        matrices.append((limits.averages, len(AVERAGED), p))
     return all(
         [len(row) for row in matrix] == [columns] * rows for matrix, rows, columns in matrices
     ) and all(len(vector) == size for vector, size in vectors)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sensorjury import arrays
-from sensorjury.arrays import Array, Codes, Counters, NamedArrays
-from sensorjury.proved.constants import Constants
+from sensorjury.arrays import Array, Codes, Counters, NamedArrays, Shape
+from sensorjury.proved.constants import RING, Constants
 
 # A conflict rests on bounds that were ASSUMED (fitted, or guessed for an input), or is PROVED.
 CLEAR, ASSUMED, PROVED = range(3)
@@ -25,6 +25,7 @@ COUNTERS = np.dtype(
         ("narrowing", "i8"),  # 1 while some observer's residuals may narrow its bound
         ("rho_given", "i8"),  # 1 once this run has had a ρ
         ("rho_gap", "i8"),  # samples since it last had one
+        ("averaged", "i8"),  # the place of the next sample in the ring of blocks
         ("window_open", "i8"),
         # The rest begin afresh with each window.
         ("samples", "i8"),
@@ -33,6 +34,7 @@ COUNTERS = np.dtype(
         ("unsettled", "i8"),  # samples while settling
         ("before_paper", "i8"),  # samples before k*
         ("holes", "i8"),  # samples with anything missing or pinned
+        ("left_range", "i8"),  # 1 if anything has been outside its range
         ("strongest", "i8"),  # of the conflicts
         ("status", "i8"),
         ("widening", "f8"),  # the least by which the limits were widened, as a share of them
@@ -70,6 +72,13 @@ class State(NamedTuple):
     all_squares: Array
     horizon_bound: Array  # its transient and unproved part, at the first of those samples
     guess: Array  # a transient that its first residuals suggest, or 0 unless it started wide
+    block_residual: Array  # [block, sensor, observer]: the sum over the block's samples
+    block_slack: Array  # [block, sensor]
+    block_lacking: Array  # samples with the reading missing or pinned
+    block_transient: Array  # [block, observer]
+    block_unproved: Array
+    mismatch: Array  # [quantity with a range]: how far the plant's f may be from the observers'
+    hopping: Array  # see sensorjury.hopping
     missed: Array  # [sensor]: samples missing in this window
     pinned: Array
     inputs_missed: Array
@@ -79,6 +88,8 @@ class State(NamedTuple):
     paper: Array  # of the last closed window: the winning ballot or -1, each π, each threshold
     expanding: Codes  # [observer]: did holes make its growth 1 or more at the last step?
     vague: Codes  # [observer]: was the trusted estimate far vaguer than usual at the checkpoint?
+    outside: Codes  # [quantity with a range]: is it outside now?
+    was_outside: Codes  # has it been in this window?
     conflict: Codes  # [sensor, observer]: the strongest in this window
     refuted: Codes  # [J]: the same for each hypothesis
     standing: Codes  # [sensor]
@@ -96,6 +107,9 @@ class Workspace(NamedTuple):
     corrected: Array
     shift: Array  # [state, observer]: M r
     f: Array  # [nonlinearity, observer]
+    ranged: Array  # [quantity with a range, observer]
+    summed_residual: Array  # [observer]: over the samples of a mean
+    summed_transient: Array
     lacking: Codes  # does the observer lack a reading?
     runaway: Codes
     growth: Array  # the factor on each transient at this step
@@ -112,11 +126,12 @@ class Workspace(NamedTuple):
     source: Codes  # [observer]: may it give the expected values?
 
 
-def new_state(bank: Constants) -> tuple[NamedArrays, State]:
-    """The state before the first sample."""
+def new_state(bank: Constants, hopping: Shape) -> tuple[NamedArrays, State]:
+    """The state before the first sample. `hopping` is the shape of that rule's part."""
     plant, hypotheses = bank.plant, bank.hypotheses
     n, p, observers = bank.gains.L.shape
     m, thresholds = plant.B.shape[1], len(hypotheses.thresholds)
+    blocks, ranged = RING if len(bank.averages.limit) else 0, len(bank.ranges.rows)
     memory, views = arrays.allocate(
         "proved",
         {
@@ -146,6 +161,13 @@ def new_state(bank: Constants) -> tuple[NamedArrays, State]:
             "all_squares": (float, (observers,)),
             "horizon_bound": (float, (observers,)),
             "guess": (float, (observers,)),
+            "block_residual": (float, (blocks, p, observers)),
+            "block_slack": (float, (blocks, p)),
+            "block_lacking": (float, (blocks, p)),
+            "block_transient": (float, (blocks, observers)),
+            "block_unproved": (float, (blocks, observers)),
+            "mismatch": (float, (ranged,)),
+            "hopping": (float, hopping),
             "missed": (float, (p,)),
             "pinned": (float, (p,)),
             "inputs_missed": (float, (m,)),
@@ -155,6 +177,8 @@ def new_state(bank: Constants) -> tuple[NamedArrays, State]:
             "paper": (float, (1 + 2 * thresholds,)),
             "expanding": (np.uint8, (observers,)),
             "vague": (np.uint8, (observers,)),
+            "outside": (np.uint8, (ranged,)),
+            "was_outside": (np.uint8, (ranged,)),
             "conflict": (np.uint8, (p, observers)),
             "refuted": (np.uint8, (len(hypotheses.family),)),
             "standing": (np.uint8, (p,)),
@@ -166,8 +190,9 @@ def new_state(bank: Constants) -> tuple[NamedArrays, State]:
     state.transient[:] = math.inf
     state.next_transient[:] = bank.bounds.start
     state.reading[:] = math.nan
-    ranged = np.isfinite(plant.input_range[:, 0])
-    state.held[ranged] = plant.input_range[ranged].mean(axis=1)
+    bounded = np.isfinite(plant.input_range[:, 0])
+    state.held[bounded] = plant.input_range[bounded].mean(axis=1)
+    state.block_transient[1:] = math.nan
     state.input_step[:] = -1
     state.angle_error[:] = math.inf
     state.paper[0] = -1
@@ -188,6 +213,9 @@ def new_workspace(bank: Constants) -> Workspace:
         corrected=np.zeros((p, observers)),
         shift=np.zeros((n, observers)),
         f=np.zeros((len(bank.plant.H), observers)),
+        ranged=np.zeros((len(bank.ranges.rows), observers)),
+        summed_residual=np.zeros(observers),
+        summed_transient=np.zeros(observers),
         lacking=np.zeros(observers, np.uint8),
         runaway=np.zeros(observers, np.uint8),
         growth=np.zeros(observers),

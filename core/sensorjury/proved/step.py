@@ -6,12 +6,14 @@ from typing import Any
 from sensorjury.arrays import Array
 from sensorjury.compiling import Kernel, entry, inline, inner
 from sensorjury.proved import (
+    averages,
     estimate,
     expected_values,
     forgetting,
     inputs,
     observers,
     paper,
+    ranges,
     residuals,
     restarts,
     transients,
@@ -47,12 +49,13 @@ def advance(
 
 
 @entry
-def close_window(kernel: Any, length: int) -> tuple[int, int, int, float]:
-    """Returns the window's status, its samples with holes, those while settling, and the least
-    widening of its limits."""
+def close_window(kernel: Any, length: int) -> tuple[int, int, int, float, int]:
+    """Returns the window's status, its samples with holes, those while settling, the least
+    widening of its limits, and whether the plant left a range."""
     _close_window(kernel.bank, kernel.state, kernel.work, length)
     counters = kernel.state.counters[0]
-    return counters.status, counters.holes, counters.unsettled, min(counters.widening, 1e300)
+    widening = min(counters.widening, 1e300)
+    return counters.status, counters.holes, counters.unsettled, widening, counters.left_range
 
 
 @entry
@@ -106,20 +109,23 @@ def _advance(
             beyond |= residuals.any_beyond(
                 work.corrected, bounds.corrected, bounds.corrected_reach, state.transient
             )
-        changed = False
+        strength, news, changed = counters.strongest, False, False
         if beyond:
-            strength = counters.strongest
             news, ran_away = residuals.record_conflicts(bank, state, work, held)
-            changed = news and (
-                residuals.isolate(bank, state, work) or strength != counters.strongest
-            )
             unbounded |= ran_away
-            if news and len(expected):
+        if len(bank.averages.limit) and averages.add_sample(bank, state, work, held):
+            news |= averages.record_conflicts(bank, state, work)
+        if news:
+            changed = residuals.isolate(bank, state, work) or strength != counters.strongest
+            if len(expected):
                 expected_values.find_sources(bank, state, work)
         if len(expected):
             expected_values.write_row(bank, state, work, expected, row)
         if unbounded:
             restarts.restart(bank, state, work)
+        near_an_end = ranges.may_be_outside(bank, state, work)
+        if near_an_end and ranges.follow(bank, state, work):
+            held = ASSUMED
         if counters.narrowing:
             restarts.narrow(bank, state, work, held)
         counters.until_checkpoint -= 1
@@ -129,6 +135,8 @@ def _advance(
 
         observers.predict(plant, gains, state, work)
         transients.decay(bounds, state, work)
+        if near_an_end:
+            ranges.push(bank, state)
         if lacking or held:
             transients.push(bank, state, work, held == ASSUMED)
         if changed:
@@ -165,7 +173,7 @@ def _open_window(state: State) -> None:
     counters = state.counters[0]
     counters.window_open, counters.status, counters.strongest = 1, OK, CLEAR
     counters.samples = counters.present = counters.judged = 0
-    counters.unsettled = counters.before_paper = counters.holes = 0
+    counters.unsettled = counters.before_paper = counters.holes = counters.left_range = 0
     counters.widening = math.inf
     for numbers in (
         state.missed,
@@ -176,7 +184,7 @@ def _open_window(state: State) -> None:
         state.votes,
     ):
         numbers.fill(0)
-    for flags in (state.refuted, state.standing):
+    for flags in (state.refuted, state.standing, state.was_outside):
         flags.fill(0)
     state.conflict.fill(0)
 
@@ -193,7 +201,9 @@ def _close_window(bank: Constants, state: State, work: Workspace, length: int) -
     can_settle = counters.present >= ENOUGH * length
     for j in range(len(state.held)):
         can_settle &= state.inputs_missed[j] < counters.samples
-    if counters.unsettled and can_settle:
+    if counters.left_range:
+        counters.status = BLIND
+    elif counters.unsettled and can_settle:
         counters.status = SETTLING
     elif counters.judged < ENOUGH * length:
         counters.status = BLIND

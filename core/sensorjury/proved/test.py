@@ -10,11 +10,12 @@ import numpy as np
 from sensorjury.arrays import Array
 from sensorjury.compiling import COUNT, ROWS, bind
 from sensorjury.events import Evidence, PaperResult, SubsetResult
+from sensorjury.hopping import HoppingRule, state_shape
 from sensorjury.model import Model
 from sensorjury.model.angles import beside_readings, within_first_turn
 from sensorjury.model.readings import wrapped
 from sensorjury.proved import step
-from sensorjury.proved.constants import constants_of
+from sensorjury.proved.constants import constants_of, memory_of
 from sensorjury.proved.schema import Observer, Thresholds
 from sensorjury.proved.state import (
     ASSUMED,
@@ -47,13 +48,16 @@ class ProvedTest(SensorTest):
         judging: bool = True,
     ) -> None:
         bank = constants_of(model, observers, thresholds)
-        self.memory, self.state = new_state(bank)
+        self.memory, self.state = new_state(bank, state_shape(len(model.sensors)))
         self._work = new_workspace(bank)
         self._kernel = step.assemble(bank, self.state, self._work)
         self.advance = bind(step.advance, self._kernel, ROWS)
         self._close_window = bind(step.close_window, self._kernel, COUNT)
         self._counters = self.state.counters[0]
         self._judging, self._known = judging, bank.hypotheses.known
+        self._proves, self._states, self._ranged = model.proves, model.states, bank.ranges.rows
+        self._hopping = HoppingRule(self.state.hopping, memory_of(bank), self._distances)
+        self._q, self._grouped = bank.hypotheses.q, bank.hypotheses.grouped
         self._looseness, self._widest = bank.bounds.looseness, bank.bounds.widest
         self._angles, self._period = bank.angles, bank.plant.period
         self._tolerance = bank.plant.tolerance
@@ -72,23 +76,28 @@ class ProvedTest(SensorTest):
         status = int(self._counters["status"])
         if status in _UNDETECTED or not (self._judging and self._counters["window_open"]):
             return None
-        return self._detected(status)
+        return self._hopping.applied(self._detected(status))
 
     def close_window(self, length: int) -> Verdict:
-        status, with_holes, unsettled, widening = self._close_window(length)
+        status, with_holes, unsettled, widening, left_range = self._close_window(length)
         finding, holes, state = None, None, self.state
         if self._judging:
             finding = _UNDETECTED.get(status) or self._detected(status)
         if finding and finding.evidence == "calibrated" and self._is_tolerated(finding):
             finding = _UNDETECTED[OK]
+        if finding:
+            finding = self._hopping.close_window(finding, length, self._clears(finding))
         if with_holes:
             present = self._counters["samples"] - state.missed
             holes = Holes(present, state.missed, state.pinned, state.inputs_missed)
-        return Verdict(finding, widening, not unsettled, holes, self.paper())
+        outside = self._outside() if left_range and self._judging else ()
+        return Verdict(finding, widening, not unsettled, holes, self.paper(), outside=outside)
 
     def restart(self) -> None:
         self.state.next_transient[:] = self.state.angle_error[:] = math.inf
         self._counters["starting"], self._counters["rho_given"] = 1, 0
+        self.state.outside[:] = self.state.mismatch[:] = 0
+        self._hopping.forget()
         self._work.rho[:] = self._work.rho_error[:] = 0
 
     def distrust(self, sensors: Iterable[int]) -> None:
@@ -133,7 +142,7 @@ class ProvedTest(SensorTest):
     def expectation(self) -> Expectation | None:
         unproved = np.maximum(self.state.unproved, self.state.next_unproved)  # an input is guessed
         too_wide_to_prove = (unproved * self._looseness).max() > 1
-        strength = PROVED if self._known and not too_wide_to_prove else ASSUMED
+        strength = PROVED if self._proves and not too_wide_to_prove else ASSUMED
         expected, band = np.empty((2, len(self.state.reading)))
         if not step.expect(self._kernel, strength, expected, band):
             return None
@@ -141,6 +150,24 @@ class ProvedTest(SensorTest):
         state = within_first_turn(self._angles, state)
         expected = beside_readings(expected, self.state.reading, self._period)
         return Expectation(_EVIDENCE[strength], state, bound, expected, band)
+
+    def _distances(self) -> Array:
+        """Of each reading at the last sample from its expected value, in bands."""
+        expected, band = np.empty((2, len(self.state.reading)))
+        if not step.expect(self._kernel, ASSUMED, expected, band):
+            return np.full(len(expected), math.nan)
+        with np.errstate(all="ignore"):
+            return np.asarray(np.abs(wrapped(self.state.reading - expected, self._period)) / band)
+
+    def _clears(self, finding: Finding) -> bool:
+        """A grouped bank suspects only those in a conflict, even if there is room for more liars."""
+        if not (self._grouped and finding.status == "attack"):
+            return True
+        return len(finding.isolated) + (finding.suspects != finding.isolated) >= self._q
+
+    def _outside(self) -> tuple[str, ...]:
+        """The states in each quantity that has been outside its range in this window."""
+        return tuple(compress(self._states, self._ranged[self.state.was_outside > 0].any(axis=0)))
 
     def _is_tolerated(self, finding: Finding) -> bool:
         """A conflict that is no proof is let off, if those that it names are within tolerance."""
@@ -152,9 +179,10 @@ class ProvedTest(SensorTest):
     def _detected(self, status: int) -> Finding:
         standing = self.state.standing.tolist()
         suspects = tuple(compress(range(len(standing)), standing))
+        provable = self._proves and not self._counters["left_range"]
         return Finding(
             "attack" if status == ATTACK else "unexplained",
-            _EVIDENCE[int(self._counters["strongest"])],
+            _EVIDENCE[int(self._counters["strongest"]) if provable else ASSUMED],
             tuple([i for i in suspects if standing[i] == ISOLATED]),
             suspects,
         )
