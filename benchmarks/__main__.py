@@ -21,6 +21,7 @@ NAMES = (
     "detection",
     "designing",
     "grids",
+    "mean_residuals",
     "kernel",
     "replay",
     "sockets",

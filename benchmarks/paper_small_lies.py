@@ -17,7 +17,7 @@ from sensorjury_design.detectability import detectability_of, without_averages
 START, STEPS = 200, 1000  # the first attack's first sample, and those that are scored
 BIASES = (2, 2.5, 3, 4, 5)  # on y4
 HOP, PERIODS = 0.5, (5, 7, 10, 15, 20, 25, 35, 50, 100, 200)
-SECOND_FAULTS = (1, 2, 5)  # times the bias that is sure to be isolated with no averages
+SECOND_FAULTS = (0.5, 0.75, 1)  # times the bias that is sure to be isolated with no averages
 FIRST_ENDS, PAUSE = 400, 50
 
 
@@ -102,26 +102,29 @@ def measure(bank: Bank, runs: int) -> None:
                 [after, name, *(delay(bank, few, first, times) for times in SECOND_FAULTS)]
                 for after, first in firsts.items()
             ]
+    sizes = ["", *(f"Bias of {size}" for size in BIASES), "Certain from"]
+    shares = ["", "Honest isolated", "Worst pair", "Honest named in mid-window", "Detected"]
     publish(
         "paper-small-lies",
         f"""### Small biases, and an attacker who hops
 
-The same command measures these, with N = {bank.model.window} and {STEPS} samples scored in each run.
+The same command measures these, with N = {bank.model.window} and {STEPS} samples in each run.
 This is the share of windows in which a steady bias on y4 is isolated, over {runs} runs, with and
 without the [averages](method.md#averages). The last column is the bias that `design` promises.
 
-{table(["", *(f"Bias of {size}" for size in BIASES), "Certain from"], bias_rows(bank, runs))}
+{table(sizes, bias_rows(bank, runs))}
 
-Next, a bias of {HOP} hops between two sensors, which breaks the assumption of one liar. Each pair is
-tried with {len(PERIODS)} periods from {PERIODS[0]} to {PERIODS[-1]} samples, in {few} runs each. The figures are
-shares of windows, with and without [the rule](method.md#hopping) that withholds names.
+Next, a bias of {HOP} hops between two sensors, which breaks the assumption of one liar. Each pair
+is tried with {len(PERIODS)} periods from {PERIODS[0]} to {PERIODS[-1]} samples, in {few} runs each.
+The figures are shares of windows, with and without [the rule](method.md#hopping) that withholds
+names.
 
-{table(["", "Honest sensor isolated", "The same, worst pair", "Named by an alarm in mid-window", "Detected"], hopping)}
+{table(shares, hopping)}
 
 The rule's cost is a wait for the name. A bias begins {PAUSE} samples after another has ended, or
-{PAUSE + PAUSE // 2} after the observers were thrown off by a false ρ. These are the median and the longest wait, in
-samples, over every pair of sensors and {few} runs. Sizes are multiples of the bias that is sure to be
-isolated with no averages.
+{PAUSE + PAUSE // 2} after the observers were thrown off by a false ρ. These are the median and the
+longest wait, in samples, over every pair of sensors and {few} runs. Sizes are multiples of the bias
+that is sure to be isolated with no averages.
 
 {table(["After", "", *(f"× {times}" for times in SECOND_FAULTS)], sorted(delays))}
 """,

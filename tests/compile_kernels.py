@@ -10,7 +10,7 @@ from tests.support import example_bank
 if __name__ == "__main__":
     bank = example_bank("tank")
     if sys.argv[1] == "proved":
-        warm_up([bank])
+        warm_up([bank, example_bank("vehicle")])
     else:
         _, u, y = simulate(bank.model, 2000)
         warm_up([calibrate(bank, y, u).bank, fitted_bank()])

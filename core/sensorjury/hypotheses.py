@@ -51,6 +51,6 @@ class Hypotheses:
         survivors = self.faulty[1:][alive[1:]]
         if not len(survivors):
             return Finding("unexplained", evidence)
-        isolated = np.flatnonzero(survivors.all(axis=0)[: self.trusts.shape[1]])
+        isolated = np.flatnonzero(survivors[:, : self.trusts.shape[1]].all(axis=0))
         suspects = np.flatnonzero(survivors.any(axis=0))
         return Finding("attack", evidence, tuple(isolated.tolist()), tuple(suspects.tolist()))

@@ -4,24 +4,21 @@ The truth comes from scipy's integrator and plain evaluation, which share no ari
 monitor. It is taken at random points of boxes of several sizes.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
 from sensorjury import Model
-from sensorjury.arrays import Array
+from sensorjury.arrays import Array, Indices
 from sensorjury.model import matrices_of
 from sensorjury.model.equations import Equations, equations_of
 from sensorjury.model.expressions import Node, values_by_id
 from sensorjury.set_membership import offline as set_membership
 
 POINTS = 60
-WIDTHS = (
-    0.0,
-    0.01,
-    0.1,
-)  # of a box, as a share of each range; a point tests the integrator's error
+# Of a box, as a share of each range. A single point tests the integrator's error.
+WIDTHS = (0.0, 0.01, 0.1)
 TOLERANCE = 1e-10  # of scipy's integrator, as a share of each state's size
 LEEWAY = 100 * TOLERANCE
 
@@ -106,5 +103,5 @@ def _step(
     return path[:, -1]
 
 
-def _outside(values: Array, box: tuple[Array, Array], size: Array) -> Iterator[int]:
-    yield from np.flatnonzero((values < box[0] - LEEWAY * size) | (values > box[1] + LEEWAY * size))
+def _outside(values: Array, box: tuple[Array, Array], size: Array) -> Indices:
+    return np.flatnonzero((values < box[0] - LEEWAY * size) | (values > box[1] + LEEWAY * size))

@@ -1,5 +1,6 @@
 """A replay's outcome as a report."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 from sensorjury import Bank, Monitor, WindowEvent
@@ -93,7 +94,7 @@ def _onsets(outcome: Outcome) -> dict[int, Segment]:
     }
 
 
-def _onset_sensors(names: Names, blamed: Names) -> list[int]:
+def _onset_sensors(names: Names, blamed: Collection[str]) -> list[int]:
     """The places of those blamed that are sensors, or of all if only a disturbance is."""
     places = [i for i, name in enumerate(names) if name in blamed] or range(len(names))
     return list(places[:MAX_ONSET_SENSORS])

@@ -160,14 +160,15 @@ class ProvedTest(SensorTest):
             return np.asarray(np.abs(wrapped(self.state.reading - expected, self._period)) / band)
 
     def _clears(self, finding: Finding) -> bool:
-        """A grouped bank suspects only those in a conflict, even if there is room for more liars."""
+        """A grouped bank suspects only those in a conflict, though there may be more liars."""
         if not (self._grouped and finding.status == "attack"):
             return True
         return len(finding.isolated) + (finding.suspects != finding.isolated) >= self._q
 
     def _outside(self) -> tuple[str, ...]:
         """The states in each quantity that has been outside its range in this window."""
-        return tuple(compress(self._states, self._ranged[self.state.was_outside > 0].any(axis=0)))
+        concerned = self._ranged[self.state.was_outside > 0].any(axis=0)
+        return tuple(self._states[i] for i in np.flatnonzero(concerned))
 
     def _is_tolerated(self, finding: Finding) -> bool:
         """A conflict that is no proof is let off, if those that it names are within tolerance."""

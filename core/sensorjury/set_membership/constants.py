@@ -62,7 +62,9 @@ def constants_of(model: Model) -> Constants:
     ranged = (bounds[:n, HIGH] < UNBOUNDED) & (turn == 0)
     state_range = np.where(ranged[:, None], bounds[:n], [-np.inf, np.inf])
     # The range of a state that has no dynamics and that no sensor reads is all that we know of it.
-    margin = MARGIN * np.ptp(bounds[:n], axis=1) * (has_dynamics | readings.depends.any(axis=0)[:n])
+    margin = (
+        MARGIN * np.ptp(bounds[:n], axis=1) * (has_dynamics | readings.depends[:, :n].any(axis=0))
+    )
     wide = np.where(turn > 0, turn / 2, WIDEST * resolution)
     box = np.where(
         ranged[:, None],

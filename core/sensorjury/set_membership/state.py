@@ -153,10 +153,9 @@ def new_state(bank: Constants, inputs: int) -> tuple[NamedArrays, State]:
         "inputs_missed": (inputs,),
         "inputs_outside": (inputs,),
     }
+    floats = {name: (float, shape) for name, shape in shapes.items()}
     memory, views = arrays.allocate(
-        "sets",
-        {"counters": (COUNTERS, (1,)), "outside": (np.uint8, (n,))}
-        | {name: (float, shape) for name, shape in shapes.items()},
+        "sets", {"counters": (COUNTERS, (1,)), "outside": (np.uint8, (n,)), **floats}
     )
     state = State(**views)
     state.reading[:] = state.expected[:] = np.nan

@@ -164,7 +164,7 @@ class SetMembershipTest(SensorTest):
             counters["settling"] = 0  # or a plant that stays unexplained would seem to settle
             return
         # Left alone, a filter that has been far off would go on accusing after the fault has ended.
-        for h in np.flatnonzero(state.conflicted[:, EAGER] == step.REFUTED_FOR):
+        for h in np.flatnonzero(state.conflicted[:, EAGER] == step.REFUTED_FOR).tolist():
             self._set_filters(h, self.work.hull)
         for windows_left in (state.refuted, state.conflicted):
             np.maximum(windows_left - 1, 0, out=windows_left)

@@ -1,9 +1,10 @@
 """Limits on the mean residuals of a bank that proves by parity or set membership."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sensorjury import Bank, Model
 from sensorjury.arrays import Array, Indices
@@ -45,7 +46,7 @@ class CleanWindows(NamedTuple):
     steady: Flags
     outside: set[str]
     holes: Array  # [window, sensor then input]
-    means: Array  # [window, hypothesis, sensor]
+    means: NDArray[Any]  # [window, hypothesis, sensor], in single precision to save memory
 
 
 def calibrate_means(bank: Bank, data: Data, rate: float) -> Learnt:
