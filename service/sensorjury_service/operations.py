@@ -117,7 +117,7 @@ def accept(live: LiveState, sensor: str, by: str, now: float) -> None:
     state.suspects = tuple(name for name in state.suspects if name != sensor)
     after = live.monitor.view().sensors[place].expected
     offset = difference(after, before, bank.model.sensors[place].period)
-    live.add_service_event(AcceptEvent, now, sensor, by, offset)
+    live.add_service_event(AcceptEvent, now, sensor, by, offset, live.monitor.next_seq)
     for event in events:
         live.add_event(event, now)
 

@@ -135,12 +135,13 @@ class ShelfEvent(PlantEvent):
 
 @dataclass(frozen=True)
 class AcceptEvent(PlantEvent):
-    """A sensor's present `offset`, in its unit, has been taken as right."""
+    """A sensor's present `offset`, in its unit, has been taken as right before the sample `seq`."""
 
     type: ClassVar[str] = "accept"
     sensor: str
     by: str
     offset: float | None
+    seq: int
 
 
 @dataclass(frozen=True)

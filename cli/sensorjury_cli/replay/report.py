@@ -107,6 +107,7 @@ def _trace(bank: Bank, samples: Samples, segments: list[Segment]) -> None:
         for feed in feeds_of(samples):
             block = feed.block
             events, expected, band = monitor.trace(block.y, block.u, **feed.place)
+            feed.accept(monitor, bank.model.sample_time)
             windows = [each for each in map(feed.in_steps, events) if isinstance(each, WindowEvent)]
             for segment in segments:
                 segment.add_samples(block.seq, block.y, expected, band)

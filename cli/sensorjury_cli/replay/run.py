@@ -5,6 +5,8 @@ import sys
 from itertools import count
 from typing import Any
 
+import click
+
 from sensorjury import Bank, Monitor
 from sensorjury_cli.reading import progress_bar
 from sensorjury_cli.replay.diagnosing import Diagnoser
@@ -25,6 +27,10 @@ def replay(
         for feed in feeds_of(samples):
             block = feed.block
             events, validation = monitor.validate(block.y, block.u, **feed.place)
+            accepted, notes = feed.accept(monitor, bank.model.sample_time)
+            events += accepted
+            for note in notes:
+                click.echo(f"note: {note}", err=True)
             outcome.add(block, map(feed.in_steps, events))
             diagnoser.add(block.seq, validation)
             if values:

@@ -71,7 +71,8 @@ def read_with_history(
             if unit := each.layout.units.get(options.columns.get(name, name)):
                 samples.units.setdefault(name, unit)
     if alone and sample_time == first.layout.sample_time:
-        samples.runs = first.runs
+        samples.take_runs(first.runs)
+        samples.acceptances = first.acceptances
     return samples
 
 

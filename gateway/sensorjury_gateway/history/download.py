@@ -1,9 +1,4 @@
-"""Writes a plant's history to a temporary file, with each sample at a step of its own.
-
-The service's monitor goes by each sample's `seq`, and not by its time, which may only say when it
-arrived. So the file's times are counted by `seq` too. They are taken from the history again at a
-new run, after a long loss of samples, and where the history's time jumps ahead.
-"""
+"""Writes a plant's history to a temporary file, with each sample at a step of its own."""
 
 import math
 from collections.abc import Callable
@@ -14,61 +9,23 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
-from sensorjury.monitor import MAX_BRIDGED
 from sensorjury_gateway.grid import Floats
-from sensorjury_gateway.history.selection import Rows, Selection
+from sensorjury_gateway.history.selection import Selection
 from sensorjury_gateway.history.source import HistorySource, Layout, Page
 from sensorjury_gateway.tables.cells import counted
 from sensorjury_gateway.tables.options import ReadOptions, TableError
-from sensorjury_gateway.tables.samples import Run
+from sensorjury_gateway.tables.placement import Placement, Rows, Run
+from sensorjury_gateway.tables.samples import Acceptance
 
 TIME_COLUMN = "time of the sample"
-# A time that is further ahead than both of these is a pause, and no jitter of arrival.
-PAUSE_STEPS, PAUSE_SECONDS = 10, 60.0
 
 
 class Download(NamedTuple):
     path: Path
     layout: Layout
     runs: list[Run]
+    acceptances: list[Acceptance]
     notes: list[str]
-
-
-class _Placement:
-    """Gives each sample its time in the file. `moved` is the furthest that one was moved."""
-
-    def __init__(self, sample_time: float) -> None:
-        self.runs: list[Run] = []
-        self.count, self.moved = 0, 0.0
-        self.first = self.last = math.nan  # by the history's own times
-        self._step = sample_time
-
-    def times_of(self, rows: Rows) -> Floats:
-        latest = self.runs[-1] if self.runs else Run(0, None, 0, 0)
-        advance = np.diff(rows.seq, prepend=latest.seq + latest.steps - 1)
-        ahead = np.diff(rows.time, prepend=self.last) - advance * self._step
-        begins = (advance < 1) | (advance > MAX_BRIDGED)
-        begins |= rows.run != np.concatenate([np.array([latest.name], object), rows.run[:-1]])
-        begins |= ~(ahead < max(PAUSE_STEPS * self._step, PAUSE_SECONDS))  # NaN at the very first
-        times = np.empty(len(rows.time))
-        for part in np.split(np.arange(len(times)), np.flatnonzero(begins)):
-            if len(part):
-                if begins[at := part[0]]:
-                    self._begin(float(rows.time[at]), rows.run[at], int(rows.seq[at]))
-                run = self.runs[-1]
-                times[part] = run.time + (rows.seq[part] - run.seq) * self._step
-                self.runs[-1] = run._replace(steps=int(rows.seq[part[-1]]) + 1 - run.seq)
-        self.count, self.last = self.count + len(times), float(rows.time[-1])
-        self.moved = max(self.moved, float(np.abs(times - rows.time).max()))
-        return times
-
-    def _begin(self, time: float, name: str | None, seq: int) -> None:
-        if self.runs:
-            last = self.runs[-1]
-            time = last.time + max(round((time - last.time) / self._step), last.steps) * self._step
-        else:
-            self.first = time
-        self.runs.append(Run(time, name, seq, 1))
 
 
 async def download(
@@ -81,7 +38,7 @@ async def download(
     selection = Selection(source.address, options)
     layout = await source.layout()
     selection.follow(await source.alarms_and_actions(layout.plant), layout, without_incidents)
-    names, placement = [*layout.sensors, *layout.inputs], _Placement(layout.sample_time)
+    names, placement = [*layout.sensors, *layout.inputs], Placement(layout.sample_time)
     time_type = pa.timestamp("us", "UTC")
     schema = pa.schema([(TIME_COLUMN, time_type), *((name, pa.float64()) for name in names)])
     earliest = None
@@ -93,7 +50,9 @@ async def download(
             rows, readings = _wanted_part(page, names, selection)
             if len(rows.time):
                 times = np.rint(placement.times_of(rows) * 1e6).astype(np.int64)
-                writer.write_table(pa.table([pa.array(times, time_type), *readings], schema=schema))
+                # As nulls, missing readings are empty cells, and no text for the reader to report.
+                cells = [pa.array(each, mask=np.isnan(each)) for each in readings]
+                writer.write_table(pa.table([pa.array(times, time_type), *cells], schema=schema))
             if progress and page.last is not None:
                 end = min(page.last, selection.stop or math.inf)
                 progress((page.time[-1] - earliest) / max(end - earliest, layout.sample_time))
@@ -102,7 +61,7 @@ async def download(
     if not placement.count:
         raise TableError(" ".join(["no sample is left.", *selection.notes()]))
     notes = _notes(layout, placement, selection, earliest, page.first)
-    return Download(path, layout, placement.runs, notes)
+    return Download(path, layout, placement.runs, selection.acceptances, notes)
 
 
 def _wanted_part(page: Page, names: list[str], selection: Selection) -> tuple[Rows, list[Floats]]:
@@ -125,7 +84,7 @@ def _why_nothing(layout: Layout, page: Page, selection: Selection) -> str:
 
 
 def _notes(
-    layout: Layout, placement: _Placement, selection: Selection, earliest: float, kept: float | None
+    layout: Layout, placement: Placement, selection: Selection, earliest: float, kept: float | None
 ) -> list[str]:
     show, step = selection.show, layout.sample_time
     notes = [
@@ -138,10 +97,4 @@ def _notes(
             f"From {show(wanted_from)} to {show(earliest)} no sample is kept at full rate. "
             "Thinned history is never used."
         )
-    if placement.moved > max(step, 1):
-        notes.append(
-            f"The history's times are not {step:g} s apart, so the samples were placed by their "
-            f"numbers, as the service did. The times that are shown may be "
-            f"{placement.moved:,.0f} s off."
-        )
-    return notes + selection.notes()
+    return notes + placement.notes() + selection.notes()

@@ -7,25 +7,18 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sensorjury_gateway.grid import Floats
 from sensorjury_gateway.history.address import HistoryAddress
 from sensorjury_gateway.history.source import Layout
 from sensorjury_gateway.tables.cells import Mask, counted
 from sensorjury_gateway.tables.options import ReadOptions, TableError
+from sensorjury_gateway.tables.placement import Rows
+from sensorjury_gateway.tables.samples import Acceptance
 from sensorjury_gateway.tables.spans import A_DATE, excluded_span, seconds_at
 from sensorjury_gateway.tables.zones import named_zone
 
 LEAD = 4  # windows before an alarm that are left out with it, since the fault came first
-
-
-class Rows(NamedTuple):
-    """Where some samples belong: their times, and their places in the service's runs."""
-
-    time: Floats
-    seq: NDArray[np.int64]
-    run: NDArray[np.object_]
 
 
 class Mark(NamedTuple):
@@ -78,7 +71,9 @@ class Selection:
         self._used: set[str] = set()
         self._incidents: list[Period] = []
         self._maintenance: list[Period] = []
-        self._accepted: dict[str, float] = {}  # the last time within the span, by sensor
+        self.acceptances: list[Acceptance] = []
+        self._accepted: list[Period] = []  # from each sensor's acceptance on
+        self._samples = 0  # that are wanted
 
     def follow(self, events: Iterable[dict[str, Any]], layout: Layout, incidents: bool) -> None:
         """Take in a plant's alarms and actions. With `incidents`, leave those out."""
@@ -93,9 +88,10 @@ class Selection:
                 elif event["state"] == "ended" and sensor in out_of_service:
                     out_of_service.pop(sensor).end = Mark.of(event)
             elif event["type"] == "accept":
-                time = Mark.of(event).time
-                if (self.start or -math.inf) <= time < (self.stop or math.inf):
-                    self._accepted[event["sensor"]] = time
+                mark, sensor = Mark.of(event), event["sensor"]
+                self._accepted.append(Period(mark, sensor=sensor))
+                if mark.seq is not None:
+                    self.acceptances.append(Acceptance(mark.run, mark.seq, sensor, event["by"]))
             elif incidents:
                 if alarm is None:
                     alarm = Period(Mark.of(event, -LEAD * layout.window))
@@ -113,6 +109,9 @@ class Selection:
             inside = incident.holds(rows) & wanted
             incident.samples += int(np.count_nonzero(inside))
             wanted &= ~inside
+        for period in self._accepted:
+            period.samples += int(np.count_nonzero(period.holds(rows) & wanted))
+        self._samples += int(np.count_nonzero(wanted))
         return wanted
 
     def drop_out_of_service(self, rows: Rows, readings: dict[str, Floats]) -> None:
@@ -142,12 +141,16 @@ class Selection:
             sensors = ", ".join(dict.fromkeys(each.sensor for each in found))
             readings = counted(sum(each.samples for each in found), "reading")
             notes.append(f"Took {readings} of {sensors} as missing, for being out of service.")
-        notes += [
-            f"The offset of {sensor} was accepted at {self.show(time)}, which is not done again "
-            "here. So its readings may seem to step, and a replay may keep an alarm open that the "
-            "service cleared."
-            for sensor, time in self._accepted.items()
-        ]
+        last_accepted = {each.sensor: each for each in _found(self._accepted)}
+        for sensor, period in last_accepted.items():
+            accepted = f"The offset of {sensor} was accepted at {self.show(period.start.time)}"
+            if period.samples < self._samples:
+                notes.append(f"{accepted}, so its readings may step there.")
+            else:
+                notes.append(
+                    f"{accepted}, before these samples. A replay does not repeat that, so a bank "
+                    "that was made earlier may name the sensor."
+                )
         return notes
 
     def show(self, time: float) -> str:

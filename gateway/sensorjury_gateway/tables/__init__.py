@@ -7,6 +7,7 @@ Each file goes through these modules in turn:
                           and qualitycolumns
     collect               one pass that parses the cells and spools the numbers to disk
     clocks, resets        dates, zones and units settled, so that each row has a time
+    historyfile           in a download of a service's history, by its number, through placement
 
 Then all the files go through these together:
 
@@ -58,9 +59,14 @@ def read_samples(
         with blaming(file.title):
             others = [other.stamps for other in files if other is not file]
             clocks.append(FileClock(file, others, options, sample_time))
+    if sample_time is None and clocks[0].placement:
+        sample_time = clocks[0].placement.step
     with blaming(title_of(paths)):
         timeline = Timeline(clocks, options)
         samples = Samples(timeline.tracks(), timeline, sensors, inputs, sample_time, options)
+    placement = clocks[0].placement
+    if placement and len(clocks) == 1 and samples.sample_time == placement.step:
+        samples.take_runs(placement.runs)
     samples.rows = sum(file.rows for file in files)
     samples.units = {name: unit for file in files for name, unit in file.units.items()}
     notes = {clock.file.title: clock.file.notes + clock.notes for clock in clocks}

@@ -10,7 +10,9 @@ from sensorjury_gateway.grid import Floats
 from sensorjury_gateway.tables.cells import counted
 from sensorjury_gateway.tables.collect import Collector, Group
 from sensorjury_gateway.tables.counts import Scale, is_row_number, scale_of
+from sensorjury_gateway.tables.historyfile import NOTE
 from sensorjury_gateway.tables.options import ReadOptions, TableError
+from sensorjury_gateway.tables.placement import Placement
 from sensorjury_gateway.tables.resets import Reset, find_resets, roll_over
 from sensorjury_gateway.tables.spacing import rises_evenly
 from sensorjury_gateway.tables.stamps import Stamps
@@ -25,6 +27,7 @@ class FileClock:
 
     `counted` says that the times are steps, `numbered` that they are just the rows' numbers, and
     `dated` that they run from 1970. `counts` tallies the rows that were skipped, by the reason.
+    Only a download of a service's history has a `placement`.
     """
 
     def __init__(
@@ -40,6 +43,7 @@ class FileClock:
         self.counted = self.numbered = self.dated = False
         self._stamps, self._options = file.stamps, options
         self._scale: Scale | None = None
+        self.placement: Placement | None = None
         if any(group.time and group.time.kind != "number" for group in file.groups):
             self.notes += self._stamps.settle(others)
         self.zone: tzinfo = self._stamps.zone or UTC
@@ -88,6 +92,9 @@ class FileClock:
                 f"({place})."
             )
         times[unknown | (self.dated & ((times < _YEARS[0]) | (times > _YEARS[1])))] = np.nan
+        if group.numbering and self.dated:
+            self.placement = group.numbering.place(times, self.sample_time)
+            self.notes += [NOTE, *(self.placement.notes() if self.placement else ())]
         return times
 
     def _keeps_time(self, group: Group, time: TimeColumn, numbers: Floats) -> bool:

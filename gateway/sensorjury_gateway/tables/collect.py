@@ -18,6 +18,7 @@ from sensorjury_gateway.tables.cells import (
     listed,
     to_mask,
 )
+from sensorjury_gateway.tables.historyfile import Numbering
 from sensorjury_gateway.tables.layout import Channel, Layout, renamed
 from sensorjury_gateway.tables.names import Names, fold
 from sensorjury_gateway.tables.numbers import Numbers
@@ -45,6 +46,7 @@ class Group:
     values: dict[str, Column] = field(default_factory=dict)
     qualities: dict[str, dict[Quality, Column]] = field(default_factory=dict)
     machines: dict[int, set[str]] = field(default_factory=dict)
+    numbering: Numbering | None = None  # of a service's history
 
     def line(self, row: int) -> int:
         return int(self.lines.load(row, row + 1)[0])
@@ -186,12 +188,17 @@ class Collector:
         if key not in self._groups:
             spool = self._spool
             self._groups[key] = Group(time, Column(spool), Column(spool), Column(spool))
+            if history := self._layout.history:
+                numbers = Numbers(self._options, self._table.delimiter)
+                self._groups[key].numbering = Numbering(history, numbers, spool)
         group = self._groups[key]
         values = {n: self._numbers.read(batch.columns[c.value], n) for n, c in channels.items()}
         filled = np.any([~np.isnan(column) for column in values.values()], axis=0)
         filled |= time is None or to_mask(pc.not_equal(batch.columns[time.columns[-1]], ""))
         for index in self._layout.machines:
             group.machines.setdefault(index, set()).update(distinct(batch.columns[index])[0][:9])
+        if group.numbering:
+            group.numbering.add(batch.keep(filled), self._numbers.mark)
         group.codes.append(times[0][filled])
         group.clock.append(times[1][filled])
         group.lines.append(batch.lines[filled].astype(float))

@@ -10,6 +10,7 @@ from datetime import tzinfo
 
 from sensorjury_gateway.tables.cells import Table, counted, listed
 from sensorjury_gateway.tables.header import VALUE, find_header, headers_of, is_data, unit_row
+from sensorjury_gateway.tables.historyfile import HistoryColumns, history_columns
 from sensorjury_gateway.tables.names import UNIT, Names, fold, split_unit
 from sensorjury_gateway.tables.options import NotFoundError, ReadOptions, TableError
 from sensorjury_gateway.tables.qualitycolumns import QualityColumn, QualityFinder, given_qualities
@@ -54,6 +55,7 @@ class Layout:
     unused: list[str] = field(default_factory=list)
     machines: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    history: HistoryColumns | None = None  # if it is a download of a service's history
 
     def column(self, wanted: str, option: str) -> int:
         """The column that an option names, by its header or as `#3`."""
@@ -87,6 +89,9 @@ def find_layout(table: Table, names: Names, options: ReadOptions) -> Layout:
     units = unit_row(extras, len(headers))
     given = given_qualities(layout.column, options, strict=not names.partial)
     judge = QualityFinder(headers, rows, names)
+    history = history_columns(headers)
+    layout.history = history if history.seq is not None and tag is None else None
+    set_aside = set(history.reasons if layout.history else ())
     marks = judge.find(given)
     qualities = [column.index for column in marks]
     if tag is None:
@@ -98,7 +103,7 @@ def find_layout(table: Table, names: Names, options: ReadOptions) -> Layout:
     else:
         values = {"": value_column(layout, rows, qualities, options)}
         layout.unit = next((i for i, h in enumerate(headers) if _UNITS.fullmatch(fold(h))), None)
-    taken = {*values.values(), *qualities, tag, layout.unit}
+    taken = {*values.values(), *qualities, tag, layout.unit, *set_aside}
     finder = TimeFinder(headers, units, rows, [i for i in range(len(headers)) if i not in taken])
     times = _times(layout, finder, list(values.values()), options)
     if times and not options.timezone:

@@ -6,6 +6,7 @@ from itertools import pairwise
 from sensorjury_gateway.tables.cells import Table
 from sensorjury_gateway.tables.counts import COUNTER, is_row_number
 from sensorjury_gateway.tables.header import VALUE, guess_header, headers_of, is_data, unit_row
+from sensorjury_gateway.tables.historyfile import history_columns
 from sensorjury_gateway.tables.layout import Layout, value_column
 from sensorjury_gateway.tables.names import Names, fold, split_unit
 from sensorjury_gateway.tables.numbers import spelt_number
@@ -65,6 +66,7 @@ def find_roles(table: Table, options: ReadOptions) -> Roles:
     if tag is not None:
         roles.value = value_column(layout, rows, qualities, options)
         return roles
+    roles.reasons |= history_columns(headers).reasons
     spare = [index for index in range(len(headers)) if index not in roles.reasons]
     finder = TimeFinder(headers, unit_row(extras, len(headers)), rows, spare)
     times: set[int] = set()

@@ -11,6 +11,7 @@ import numpy as np
 from sensorjury_gateway.grid import Floats, Grid
 from sensorjury_gateway.tables.cells import counted, listed
 from sensorjury_gateway.tables.options import ReadOptions, TableError
+from sensorjury_gateway.tables.placement import Run
 from sensorjury_gateway.tables.spacing import origin_of
 from sensorjury_gateway.tables.timeline import Timeline
 from sensorjury_gateway.tables.tracks import Track
@@ -28,13 +29,13 @@ class Block(NamedTuple):
     u: Floats
 
 
-class Run(NamedTuple):
-    """`steps` steps of a service's history, from its sample `seq` of the run `name`, at `time`."""
+class Acceptance(NamedTuple):
+    """An operator took a sensor's offset as right, just before the sample `seq` of a run."""
 
-    time: float
-    name: str | None
+    run: str | None
     seq: int
-    steps: int
+    sensor: str
+    by: str
 
 
 class Samples:
@@ -46,7 +47,7 @@ class Samples:
 
     `skipped` counts the steps that --from left out before step 0. `first_count` is what the file
     itself calls step 0: the number in its column of steps, if it has one. `runs` is empty,
-    unless these are the samples of one plant's history.
+    unless these are the samples of one plant's history. Only a service tells its `acceptances`.
     """
 
     def __init__(
@@ -62,6 +63,7 @@ class Samples:
         self.units: dict[str, str] = {}
         self.notes: list[str] = []
         self.runs: list[Run] = []
+        self.acceptances: list[Acceptance] = []
         self.dated = timeline.dated
         self.zone: tzinfo = timeline.zone
         self._names, self._sensors = [*sensors, *inputs], len(sensors)
@@ -159,6 +161,14 @@ class Samples:
                     time = self.start + (seq + at) * self._step
                 y, u = part[:, : self._sensors].copy(), part[:, self._sensors :].copy()
                 yield Block(seq + at, time, y, u)
+
+    def take_runs(self, runs: Sequence[Run]) -> None:
+        """Number the steps as these runs do, of which --from may have left out a part."""
+        for run in runs:
+            skipped = max(round(((self.start or 0) - run.time) / self._step), 0)
+            if skipped < run.steps:
+                time = run.time + skipped * self._step
+                self.runs.append(Run(time, run.name, run.seq + skipped, run.steps - skipped))
 
     def blocks_in_runs(self) -> Iterator[tuple[Block, str | None, int]]:
         """Each block with its run, and the number there of its first sample. None spans two."""

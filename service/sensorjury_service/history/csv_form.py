@@ -28,7 +28,7 @@ class CsvForm:
 
     def header(self) -> bytes:
         names = [name if part == "reading" else f"{name} {part}" for name, part in self._columns]
-        counts = [] if self._thinned else ["seq", "run"]
+        counts = [] if self._thinned else ["sample_time", "seq", "run"]
         return f"{_text_cells(['time', *names, *counts])}\r\n".encode()
 
     def lines(self, page: Series) -> Iterator[bytes]:
@@ -52,6 +52,7 @@ class CsvForm:
             ]
             if page.seq is not None and page.run is not None:
                 cells += [
+                    [repr(page.sample_time)] * len(times),
                     list(map(str, page.seq[rows].tolist())),
                     [runs[r] for r in page.run[rows]],
                 ]
