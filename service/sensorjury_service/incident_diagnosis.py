@@ -20,6 +20,8 @@ from sensorjury_service.settings import MAX_SAMPLES
 
 LEAD_WINDOWS, LEAD_SAMPLES = 6, 150  # the least that is shown before an alarm, and after it
 LONGEST_GAP = 100  # steps that a longer loss of samples counts as
+PAGE = 2 * MAX_SAMPLES
+PAGES_AHEAD = 20  # in which a sample is sought that was timed ahead of its arrival
 
 
 class Step(NamedTuple):
@@ -72,7 +74,7 @@ async def diagnose_incident(
         if name in sensors:
             named = await reader.time_of(next(each for each in alarms if name in each.isolated))
             end = cleared + 1e-6 if cleared and cleared >= named else None  # to take that sample in
-            span = _last_cleared(earlier, name, named), end
+            span = await reader.last_cleared(earlier, name, named), end
             fault = await reader.fault_of(sensors[name], named, *span, _taken_out(steps, name))
         faults.append(fault or _without_readings(incident, name, sensors.get(name)))
 
@@ -95,16 +97,35 @@ class _Reader:
         self._times: dict[tuple[str | None, int], float] = {}
 
     async def time_of(self, event: Fields) -> float:
-        """That of the event's sample. The event's own may only say when a long message arrived."""
+        """That of the event's sample. The event's own may only say when its message arrived."""
         place, time, step = (event.run, event.seq), event.time.timestamp(), self._model.sample_time
         for reach in (1, MAX_SAMPLES):
             if place not in self._times:
-                near = await self._read(time - reach * step, time + step, 2 * MAX_SAMPLES)
-                assert near.seq is not None and near.run is not None
-                for row in np.flatnonzero(near.seq == event.seq):
-                    if near.run[row] == event.run:
-                        self._times[place] = float(near.time[row])
+                self._look_in(await self._read(time - reach * step, time + step, PAGE), event)
+        start: float | None = time
+        for _ in range(PAGES_AHEAD):
+            if place in self._times or start is None:
+                break
+            start = self._look_in(await self._read(start, None, PAGE), event)
         return self._times.setdefault(place, time)
+
+    def _look_in(self, page: Series, event: Fields) -> float | None:
+        """Keep the time of the event's sample. Returns where the next page begins, if needed."""
+        assert page.seq is not None and page.run is not None
+        for row in np.flatnonzero(page.seq == event.seq):
+            if page.run[row] == event.run:
+                self._times[event.run, event.seq] = float(page.time[row])
+        is_past = bool(page.run) and page.run[-1] == event.run and page.seq[-1] >= event.seq
+        return None if is_past else page.next
+
+    async def last_cleared(self, earlier: Sequence[Incident], name: str, named: float) -> float:
+        """An earlier fault of the sensor would pass for its honest noise."""
+        last = next((each for each in reversed(earlier) if name in each.isolated), None)
+        if last is None or last.cleared_at is None:
+            return -math.inf
+        steps = await asyncio.to_thread(_steps_of, last)
+        cleared = await self.time_of([step.fields for step in steps if step.type == "alarm"][-1])
+        return cleared if cleared < named else -math.inf
 
     async def leading_to(self, time: float, count: int, sensor: str | None = None) -> Series:
         """About `count` samples before a time, or more."""
@@ -165,13 +186,6 @@ def _steps_of(incident: Incident) -> list[Step]:
         Step(event.type, fields(event.json), of_sensor(event.json).sensor)
         for event in incident.listed_events
     ]
-
-
-def _last_cleared(earlier: Sequence[Incident], name: str, named: float) -> float:
-    """An earlier fault of the sensor would pass for its honest noise."""
-    last = next((each for each in reversed(earlier) if name in each.isolated), None)
-    cleared = last.cleared_at.timestamp() if last and last.cleared_at else math.inf
-    return cleared if cleared < named else -math.inf
 
 
 def _taken_out(steps: list[Step], name: str) -> Fields | None:

@@ -137,7 +137,7 @@ class Incident:
             self._call_for_acknowledgement()
         self._last_isolated, self.suspects = alarm.isolated, alarm.suspects
         self.isolated = tuple(dict.fromkeys(self.isolated + alarm.isolated))
-        self.errors |= alarm.errors
+        self.errors = alarm.errors | self.errors  # each as it was when its sensor was named
         if alarm.evidence == "proved":
             self._named_with_proof = tuple({*self._named_with_proof, *alarm.isolated})
         self._last_evidence = alarm.evidence

@@ -23,7 +23,7 @@ from sensorjury_service.live_state import LiveState
 from sensorjury_service.messages import Ack, Hello, Measurement
 from sensorjury_service.refusal import Refusal
 from sensorjury_service.service_events import GatewayEvent
-from sensorjury_service.slices import SampleClock, slices_of
+from sensorjury_service.slices import slices_of, timed_samples
 from sensorjury_service.store import Conflict, Record, Store, StoredRecord, StoreError
 from sensorjury_service.stored_state import Gateway, StoredState, decode_state
 from sensorjury_service.values import Backlog
@@ -53,7 +53,7 @@ class Plant:
         self._replica: str | None = replica
         self._version = 0
         self._lock = asyncio.Lock()  # held by whoever changes the live state, or claims the plant
-        self._slot, self._clock = GatewaySlot(), SampleClock()
+        self._slot = GatewaySlot()
         self._being_written: LiveState | None = None
         self._why_not_owned = _moved()
 
@@ -110,7 +110,7 @@ class Plant:
             events, validation = live.monitor.validate(
                 part.y, part.u, rho=part.rho, seq=part.seq, run=message.run, time=message.time
             )
-            fed = self._clock.timed(part, validation, message, live, now)
+            fed = timed_samples(part, validation, message, live, now)
             self.backlog.add(fed)
             self._history.add(fed)
             live.count_samples(part.new_samples, part.lost_samples, now)

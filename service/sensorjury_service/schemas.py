@@ -59,7 +59,11 @@ class NewNote(Signature):
     """A note on an incident. It is plain text, and may have several lines."""
 
     example: ClassVar[str] = f'{{"text": "a note of up to {MAX_NOTE} characters"}}'
-    text: Annotated[str, Meta(max_length=MAX_NOTE, pattern=r"\S")]
+    text: Annotated[str, Meta(max_length=MAX_NOTE)]
+
+    def __post_init__(self) -> None:
+        if not self.text.strip():
+            raise ValueError("the note is blank")
 
 
 class NewShelf(Signature):
@@ -67,7 +71,11 @@ class NewShelf(Signature):
 
     example: ClassVar[str] = '{"seconds": 3600, "reason": "why"}, for a week at most'
     seconds: Annotated[float, Meta(gt=0, le=MAX_SHELF_SECONDS)]
-    reason: Annotated[str, Meta(max_length=MAX_REASON, pattern=r"\S")]
+    reason: Annotated[str, Meta(max_length=MAX_REASON)]
+
+    def __post_init__(self) -> None:
+        if not self.reason.strip():
+            raise ValueError("the reason is blank")
 
 
 class AcknowledgeAll(Signature):

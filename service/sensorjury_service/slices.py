@@ -33,28 +33,24 @@ class Slice(Struct, gc=False):
     rows_to_come: int  # in later slices
 
 
-class SampleClock:
-    """Gives a plant's samples their times: the gateway's, or else those of their arrival."""
-
-    def __init__(self) -> None:
-        self._last_time = 0.0
-
-    def timed(
-        self, part: Slice, validation: Validation, message: Measurement, live: LiveState, now: float
-    ) -> FedSamples:
-        """The samples of a slice that were new to the monitor."""
-        count, step = len(validation.readings), live.monitor.bank.model.sample_time
-        seen = len(part.y) - count
-        if message.time is None:
-            previous = self._last_time or live.service_state.last_sample
-            first_time, step = times_of_arrival(count + part.rows_to_come, step, now, previous)
-        else:
-            start = message.time if isinstance(message.time, float) else message.time.timestamp()
-            first_time = start + seen * step
-        readings, inputs = (part.sent[seen:], part.u[seen:]) if seen else (part.sent, part.u)
-        self._last_time = first_time + (count - 1) * step
-        run = live.monitor.run
-        return FedSamples(run, validation.seq, first_time, step, readings, inputs, validation)
+def timed_samples(
+    part: Slice, validation: Validation, message: Measurement, live: LiveState, now: float
+) -> FedSamples:
+    """The samples of a slice that were new to the monitor, with the gateway's times or ours."""
+    count, step = len(validation.readings), live.monitor.bank.model.sample_time
+    seen, state = len(part.y) - count, live.service_state
+    if message.time is None:
+        to_place = max(count + part.rows_to_come, 1)
+        first_time, step = times_of_arrival(to_place, step, now, state.last_time, state.last_sample)
+    else:
+        start = message.time if isinstance(message.time, float) else message.time.timestamp()
+        first_time = start + seen * step
+    readings, inputs = (part.sent[seen:], part.u[seen:]) if seen else (part.sent, part.u)
+    if count:
+        last_time = first_time + (count - 1) * step
+        state.last_time = last_time if message.time is None else min(last_time, now)
+    run = live.monitor.run
+    return FedSamples(run, validation.seq, first_time, step, readings, inputs, validation)
 
 
 def slices_of(message: Measurement, live: LiveState) -> Iterator[Slice]:

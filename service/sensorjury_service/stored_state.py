@@ -47,6 +47,7 @@ class ServiceState(Struct):
     weak: Names = ()  # by the last window
     suspects: Names = ()  # likewise
     outside: Names = ()  # likewise
+    last_time: float = 0.0  # which the next sample must follow, if it comes with no time
     inputs: InputWatch = field(default_factory=InputWatch)
     clock: ClockWatch = field(default_factory=ClockWatch)
 

@@ -1,19 +1,23 @@
 """Incidents and the life of an alarm, in a real service."""
 
+import asyncio
 import csv
 import io
 import json
 import shutil
+from contextlib import ExitStack
 from datetime import datetime
 from pathlib import Path
 
 import pytest
 from websockets.exceptions import InvalidStatus
 
+from benchmarks.nats_servers import Nats
 from sensorjury import Bank
 from sensorjury_design import Attack, simulate
+from tests.service import stored_stream
 from tests.service.harness import QuickServer, path_of, renamed
-from tests.support import wait_until
+from tests.support import program, wait_until
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 NIGHT = datetime.fromisoformat("2001-03-14T03:00:00Z").timestamp()
@@ -233,15 +237,54 @@ def test_a_crash_a_reload_and_retention_leave_the_incidents_that_the_store_has(
     assert "Traceback" not in server.log
 
 
-def test_an_earlier_releases_alarm_is_an_incident(tmp_path):
-    shutil.copytree(FORMAT_1 / "data", tmp_path / "data")
+@pytest.mark.parametrize("kind", ["data", "stream"])
+def test_an_earlier_releases_alarm_is_an_incident(tmp_path, kind):
     bank = Bank.load(FORMAT_1 / "bank.json")
-    with QuickServer(tmp_path, bank) as server:
+    server = QuickServer(tmp_path, bank)
+    with ExitStack() as stack:
+        if kind == "data":
+            shutil.copytree(FORMAT_1 / "data", server.data_dir)
+        else:
+            nats = stack.enter_context(Nats(program("nats-server"), tmp_path / "nats"))
+            stream = json.loads((FORMAT_1 / "stream.json").read_text())
+            asyncio.run(stored_stream.load(nats.urls, stream))
+            server.options += ["--nats", nats.urls]
+        stack.enter_context(server)
         (found,) = listed(server)
         assert (found["state"], found["isolated"], found["errors"]) == ("open", ["y3"], {})
         assert found["acknowledged_by"] == "night shift"
         assert incident(server, found["id"])["events"][-1]["type"] == "maintenance"
         assert standing(server, bank.model.name) == ("acknowledged", 0)
+        path = f"/v1/incidents/{found['id']}"
+        (note,) = post(server, f"{path}/notes", text="From before the upgrade")["notes"]
+        assert note["text"] in server.http.get(f"{path}/report").text
+        assert server.http.get(f"{path}/diagnosis").json()["faults"][0]["kind"] == "unknown"
+
+
+def test_an_incident_of_samples_sent_fast_with_no_time_is_found_in_history(shared, plant, flapping):
+    for start in range(0, 1200, 100):
+        feed(shared, plant, flapping, start, start + 100)
+    times = shared.history(plant)["time"]
+    both = listed(shared, plant=plant)
+    assert len(both) == 2
+    for found in both:
+        told = shared.http.get(f"/v1/incidents/{found['id']}/diagnosis").json()
+        assert told["from"] < told["raised"] == times[found["seq"]] < told["ended"] - 10
+        assert told["faults"][0]["size"] == pytest.approx(20, abs=1)
+
+
+def test_an_incidents_error_is_that_of_when_it_was_named(shared, plant, sine_bank):
+    story = lying(sine_bank, 400, ("y3", 200, 400), ("y3", 250, 400))
+    feed(shared, plant, story)
+    assert post(shared, path_of(plant, "/acknowledge"))["alarm"]["errors"]["y3"] > 38
+    assert listed(shared, plant=plant)[0]["errors"]["y3"] == pytest.approx(20, abs=2)
+
+
+def test_a_blank_note_or_reason_is_refused_in_words(shared, plant):
+    note = shared.http.post("/v1/incidents/1/notes", json={"text": " \n"})
+    shelf = shared.http.put(path_of(plant, "/shelf"), json={"seconds": 60, "reason": ""})
+    assert note.json()["message"].startswith("the note is blank; send")
+    assert shelf.json()["message"].startswith("the reason is blank; send")
 
 
 def test_every_replica_has_the_same_incidents_and_a_shelf_outlasts_its_owner(

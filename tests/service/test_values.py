@@ -73,19 +73,28 @@ def test_a_reader_that_stalls_holds_up_nobody_and_then_gets_the_newest(server, t
     assert seqs == sorted(set(seqs)) and len(seqs) < last / 2
 
 
-def test_samples_with_no_time_are_timed_by_their_arrival_in_order(server, tank_bank):
+def test_samples_that_come_fast_with_no_time_are_a_step_apart(server, tank_bank):
     _, u, y = simulate(tank_bank.model, 400)
     with server.connect(path_of("untimed", "/values")) as socket:
         for _ in range(2):
             server.feed("untimed", y, u)
         times = np.array([seconds(message) for message in received(socket, 800)])
     arrival = datetime.fromisoformat(server.status("untimed")["last_sample_time"]).timestamp()
-    np.testing.assert_allclose(np.diff(times[:400]), 60, atol=1e-3)
-    assert (np.diff(times) > 0).all() and times[-1] == pytest.approx(arrival, abs=0.1)
+    np.testing.assert_allclose(np.diff(times), 60, atol=1e-3)
+    assert times[399] == pytest.approx(arrival, abs=30)
+
+
+def test_times_get_back_to_the_clock_after_a_burst():
+    arrivals = [1000, 1000.1, 1000.2, *range(1010, 1080, 10)]
+    times, before = [0], 0
+    for now in arrivals:
+        times.append(times_of_arrival(1, 10, now, times[-1], before)[0])
+        before = now
+    assert times[1:] == [1000, 1010, 1020, 1025, 1030, 1035, 1040, 1050, 1060, 1070]
 
 
 def test_a_clock_that_is_set_back_does_not_pile_samples_up_in_the_future():
-    assert times_of_arrival(3, 10, now=1000, previous=5000) == (980, 10)
+    assert times_of_arrival(3, 10, now=1000, previous=5000, previous_arrival=5000) == (980, 10)
 
 
 @pytest.mark.parametrize(
@@ -101,6 +110,10 @@ def test_an_unknown_plant_or_parameter_is_refused(server, path, status):
     ("query", "complaint"),
     [
         ("/v1/events?plnt=failing", "no parameter 'plnt'; it takes "),
+        ("/v1/events?plant=", "plant: is empty"),
+        ("/v1/drift?plant=", "plant: is empty"),
+        ("/v1/incidents?plant=", "plant: is empty"),
+        ("/v1/incidents?sensor=", "sensor: is empty"),
         ("/v1/plants?plant=failing", "it takes none"),
         ("/v1/events?plant=failing&plant=flooded", "plant: is given more than once"),
     ],

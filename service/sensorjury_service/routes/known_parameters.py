@@ -8,6 +8,8 @@ from starlette.requests import HTTPConnection
 
 from sensorjury_service.refusal import Refusal
 
+_FILTERS = ("plant", "sensor", "from", "to")  # an empty one is most likely an unset variable
+
 
 def check_parameters(connection: HTTPConnection) -> None:
     """For the routes that have a role. Probes and browsers add parameters to the others."""
@@ -21,6 +23,8 @@ def check_parameters(connection: HTTPConnection) -> None:
             raise Refusal("bad_request", f"this route has no parameter '{name[:200]}'; {known}")
         if not repeatable[name] and len(set(query.getlist(name))) > 1:
             raise Refusal("bad_request", f"{name}: is given more than once; give one value")
+        if name in _FILTERS and "" in query.getlist(name):
+            raise Refusal("bad_request", f"{name}: is empty; give a value, or leave it out")
 
 
 def _declared(dependant: Dependant) -> Iterator[tuple[str, bool]]:

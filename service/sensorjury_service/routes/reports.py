@@ -21,10 +21,15 @@ AT_ONCE = 2  # requests that are worked on. More would take the threads that the
 
 
 class IncidentDiagnosis(Struct):
-    """The span worth showing, in seconds since 1970, and a fault for each sensor that was named."""
+    """The span worth showing, in seconds since 1970, and a fault for each sensor that was named.
+
+    In the history's times, the alarm was open from `raised` to `ended`, or to the newest sample.
+    """
 
     start: float = field(name="from")
     stop: float = field(name="to")
+    raised: float
+    ended: float
     faults: list[Fault]
 
 
@@ -39,7 +44,8 @@ async def read_diagnosis(id: int, request: Request, _: AsViewer) -> Response:
     """The size and kind of each named sensor's error, in plain words."""
     async with _turn(request):
         diagnosis = await _diagnosis_of(request, await incidents_of(request).find(id))
-    return json_response(IncidentDiagnosis(diagnosis.start, diagnosis.stop, diagnosis.faults))
+    times = diagnosis.start, diagnosis.stop, diagnosis.raised, diagnosis.ended
+    return json_response(IncidentDiagnosis(*times, diagnosis.faults))
 
 
 @router.get("/v1/incidents/{id}/report", response_class=Response, **_A_PAGE)

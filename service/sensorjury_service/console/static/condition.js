@@ -10,7 +10,7 @@ export const MAINTENANCE_REQUIRED = { label: "Maintenance required", level: "mai
 
 export const warning = (label) => ({ label, level: "warning" });
 export const idle = (label) => ({ label, level: "idle" });
-const UNACKNOWLEDGED = { label: "Unacknowledged", level: "unseen" };
+const UNACKNOWLEDGED = { label: "Cleared, unacknowledged", level: "unseen" };
 
 export const absent = (plant) => plant.missing.filter((name) => !plant.maintenance.includes(name));
 export const blamed = (alarm) => (alarm.isolated.length ? alarm.isolated : alarm.suspects);
@@ -81,7 +81,7 @@ export function sensorStateOf({ name, state, drift, tolerance }, plant) {
 /** `plant` is its summary, if the service still has that plant. */
 export function incidentStateOf({ state, awaits_acknowledgement: awaits }, plant) {
   if (state === "cleared") {
-    return awaits ? { ...UNACKNOWLEDGED, label: "Cleared, unacknowledged" } : { label: "Cleared", level: "normal" };
+    return awaits ? UNACKNOWLEDGED : { label: "Cleared", level: "normal" };
   }
   if (!plant) return idle("No longer watched");
   if (secondFaultUnseen(plant)) return { ...UNACKNOWLEDGED, label: "Open, unacknowledged" };

@@ -4,11 +4,11 @@ import { act, attempt } from "./actions.js";
 import * as api from "./api.js";
 import { awaitsAcknowledgement, blamed, incidentStateOf } from "./condition.js";
 import { byId, setBadge, setFacts, setLink, setOptions, setRows, setText } from "./dom.js";
-import { clock, duration, secondsOf } from "./format.js";
+import { clock, duration, list, secondsOf } from "./format.js";
 import { plantLink } from "./links.js";
 import { showEvents } from "./log.js";
 import { Resource, alarmVersion, redraw } from "./resource.js";
-import { EVIDENCE, incidentSentence } from "./sentence.js";
+import { EVIDENCE, errorsWhenNamed, incidentSentence } from "./sentence.js";
 import { Trend } from "./trend/trend.js";
 
 const MARGIN_SAMPLES = 60; // either side of an incident that has no diagnosis
@@ -65,6 +65,7 @@ function showVerdict(plant, diagnosis) {
     [incident.truncated ? "Earliest record" : "Raised", clock(raised)],
     ["Cleared", cleared ? clock(cleared) : "not yet"],
     ["Lasted", cleared && duration(secondsOf(cleared) - secondsOf(raised))],
+    ["At first", texts.length && list(errorsWhenNamed(incident))],
     ["Acknowledged", by ? `${clock(at)} by ${by}` : awaits ? "not yet" : "no"],
   ]);
   byId("acknowledge-incident").hidden = !awaits;
@@ -74,8 +75,9 @@ function showVerdict(plant, diagnosis) {
 function spanOf(plant, diagnosis) {
   const [start, end] = [incident.raised_at, incident.cleared_at ?? incident.raised_at].map(secondsOf);
   const margin = Math.max((end - start) / 2, MARGIN_SAMPLES * plant.sample_time);
-  const { from, to } = diagnosis.value ?? { from: start - margin, to: end + margin };
-  return { key: incident.id, from, to: incident.cleared_at ? to : null };
+  const { from, to, raised = start, ended = end } = diagnosis.value ?? { from: start - margin, to: end + margin };
+  const mark = { incident, from: raised, to: incident.cleared_at ? ended : Infinity };
+  return { key: incident.id, from, to: incident.cleared_at ? to : null, mark };
 }
 
 function showReadings(plant, sensors, diagnosis) {

@@ -145,17 +145,23 @@ export function grounds(plant, recent) {
   return notes.filter(Boolean).join(" ");
 }
 
-/** What an incident was, from its alarm's own figures. */
-export function incidentSentence(incident) {
-  const { isolated, suspects, errors, units } = incident;
-  const phrases = isolated.map((name) => {
+/** Each isolated sensor's error when the alarm named it. A diagnosis is of the whole incident instead. */
+export function errorsWhenNamed({ isolated, errors, units }) {
+  return isolated.map((name) => {
     const error = tooHighOrLow(errors[name], units[name]);
     return error ? `${name} read ${error}` : `${name} disagreed with the other sensors`;
   });
+}
+
+/** What an incident was, from its alarm's own figures. */
+export function incidentSentence(incident) {
+  const { isolated, suspects, errors } = incident;
+  const phrases = errorsWhenNamed(incident);
+  const when = isolated.some((name) => errors[name]) ? " at first" : "";
   if (failures(isolated, incident).length < isolated.length) {
-    return `${capitalisedDevice(listFailures(isolated, incident))} failed: ${list(phrases)}.`;
+    return `${capitalisedDevice(listFailures(isolated, incident))} failed: ${list(phrases)}${when}.`;
   }
-  if (phrases.length) return `${list(phrases)}.`;
+  if (phrases.length) return `${list(phrases)}${when}.`;
   if (mayBeDisturbance(suspects, incident)) return `${capitalised(explanation(suspects, incident))}.`;
   if (suspects.length) return `The readings disagreed, with ${listFailures(suspects, incident)} under suspicion.`;
   return "The readings did not fit the model, and no sensor could be named.";

@@ -53,7 +53,8 @@ export class Trend {
   }
 
   /** `plant` is a summary, and `sensor` is from its detail. `home` is the span {key, from, to} to open
-   * on, instead of the latest samples. `recent` stands in if the service keeps no history. */
+   * on, instead of the latest samples, with the `mark` of its incident. `recent` stands in if the
+   * service keeps no history. */
   show(subject) {
     const { plant, sensor, home } = subject;
     const before = this.#subject;
@@ -115,18 +116,21 @@ export class Trend {
 
   /** The incidents that overlap `range`. The last list stands while another is fetched. */
   #incidentsIn(range) {
-    const { plant } = this.#subject;
+    const { plant, home } = this.#subject;
     const { from, to } = this.#loader.history ?? {};
     if (from === undefined) return [];
     const path = incidentsPath({ plant: plant.plant, from, to, limit: MAX_MARKS });
     this.#marked = this.#incidents.read(path, alarmVersion(plant)).value?.incidents ?? this.#marked;
+    // Its own mark is by its samples' times, which are not its events' if the gateway gave none.
     return this.#marked
+      .filter((incident) => incident.id !== home?.key)
       .map((incident) => ({ incident, from: secondsOf(incident.raised_at), to: secondsOf(incident.cleared_at) || Infinity }))
+      .concat(home?.mark ?? [])
       .filter((mark) => mark.from <= range.to && mark.to >= range.from);
   }
 
   #draw() {
-    const { plant, sensor } = this.#subject;
+    const { plant, sensor, home } = this.#subject;
     const history = this.#history();
     const range = this.#span.range(history.last === null ? { first: 0, last: 0 } : history);
     const inputs = Object.keys(history.inputs);
@@ -140,7 +144,7 @@ export class Trend {
     this.#part(".tolerated").hidden = !sensor.tolerance;
 
     const input = this.#part("select").value;
-    const drawn = [history, range.from, range.to, input, this.#marked];
+    const drawn = [history, range.from, range.to, input, this.#marked, home?.mark.from, home?.mark.to];
     if (drawn.every((each, index) => each === this.#lastDrawn[index])) return;
     this.#lastDrawn = drawn;
     this.#columns = columnsOf(history, sensor, input, plant.window);
@@ -182,8 +186,8 @@ export class Trend {
 
   #showMarks(marks) {
     this.#part(".marks").hidden = !marks.length;
-    const fill = (row, { strong, incident: { id, isolated, raised_at: raised, cleared_at: cleared } }) => {
-      const when = cleared ? period(raised, cleared) : `since ${clock(raised)}`;
+    const fill = (row, { strong, from, to, incident: { id, isolated } }) => {
+      const when = Number.isFinite(to) ? period(from * 1000, to * 1000) : `since ${clock(from * 1000)}`;
       row.dataset.strong = strong;
       setLink(row.lastElementChild, incidentLink(id), `${list(isolated) || "No sensor named"}, ${when}`);
     };
