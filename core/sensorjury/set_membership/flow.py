@@ -64,9 +64,12 @@ def predict(
             parts, done = 2 * parts, 2 * done
             continue
         _move(plant, forms, flow, zonotope, held)
+        for i in range(n):
+            if plant.has_dynamics[i] and _ends_in_box(plant, rho, i):
+                _bound(plant, zonotope, i)
         for i in range(n if refine and held else 0):
             if _is_far_from_linear(plant, forms, flow, i):
-                _bound_by_slices(plant, forms, flow, zonotope, i, plant.step / parts)
+                _bound_by_slices(plant, forms, flow, zonotope, rho, i, plant.step / parts)
         done += 1
 
     for i in range(n):
@@ -76,6 +79,13 @@ def predict(
             set_interval(zonotope, i, plant.box[i, LOW], plant.box[i, HIGH])
         _bound(plant, zonotope, i)
         zonotope.generators[i, plant.kept + i], zonotope.slop[i] = zonotope.slop[i], 0.0
+
+
+@inner
+def _ends_in_box(plant: Plant, rho: Array, i: int) -> bool:
+    """Whether what the equations give is in the state's box. In discrete time, that is known only
+    of its sum with ρ."""
+    return bool(plant.step != 0 or (rho[i, LOW] == 0 and rho[i, HIGH] == 0))
 
 
 @inner
@@ -93,7 +103,7 @@ def _is_far_from_linear(plant: Plant, forms: Forms, flow: Flow, i: int) -> bool:
 
 @inner
 def _bound_by_slices(
-    plant: Plant, forms: Forms, flow: Flow, zonotope: Zonotope, i: int, h: float
+    plant: Plant, forms: Forms, flow: Flow, zonotope: Zonotope, rho: Array, i: int, h: float
 ) -> None:
     """Over a wide interval the error can outweigh all that draws a state back, and the set would
     never shrink. So follow each slice of the interval by itself, and keep the narrower result."""
@@ -110,7 +120,10 @@ def _bound_by_slices(
         most = max(most, end + h * forms.high[node] if h else forms.high[node])
         start = end
     set_variable(forms, i, whole[LOW], whole[HIGH])
-    least, most = interval_of(plant, i, least / 2 + most / 2, (most - least) * (0.5 + ROUNDING))
+    center, radius = least / 2 + most / 2, (most - least) * (0.5 + ROUNDING)
+    least, most = center - radius, center + radius
+    if _ends_in_box(plant, rho, i):
+        least, most = interval_of(plant, i, center, radius)
     if most - least < 2 * radius_of(zonotope, i) and _holds_every_state(plant, forms, flow, i):
         set_interval(zonotope, i, least, most)
 
@@ -290,5 +303,3 @@ def _move(plant: Plant, forms: Forms, flow: Flow, zonotope: Zonotope, held: bool
         zonotope.center[i], zonotope.slop[i] = moved.center[i], moved.slop[i]
         for column in range(moved.generators.shape[1]):
             zonotope.generators[i, column] = moved.generators[i, column]
-        if plant.has_dynamics[i]:
-            _bound(plant, zonotope, i)
