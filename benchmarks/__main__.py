@@ -20,6 +20,7 @@ NAMES = (
     "recordings",
     "detection",
     "designing",
+    "literature",
     "grids",
     "mean_residuals",
     "kernel",

@@ -1,19 +1,8 @@
 """Balances and grids, with true readings that are worked out apart from the product."""
 
-import numpy as np
-
 from sensorjury import Bank, Model, Monitor
 from sensorjury.events import WindowEvent
 
-# From bus, to bus and reactance, as in MATPOWER's case14.
-IEEE_14 = [
-    *[(1, 2, 0.05917), (1, 5, 0.22304), (2, 3, 0.19797), (2, 4, 0.17632), (2, 5, 0.17388)],
-    *[(3, 4, 0.17103), (4, 5, 0.04211), (4, 7, 0.20912), (4, 9, 0.55618), (5, 6, 0.25202)],
-    *[(6, 11, 0.1989), (6, 12, 0.25581), (6, 13, 0.13027), (7, 8, 0.17615), (7, 9, 0.11001)],
-    *[(9, 10, 0.0845), (9, 14, 0.27038), (10, 11, 0.19207), (12, 13, 0.19988), (13, 14, 0.34802)],
-]
-# Of buses 2 to 14 at its usual load, in radians from bus 1.
-IEEE_14_ANGLES = -np.radians([5, 13, 10.6, 9.1, 14.9, 13.9, 13.9, 15.7, 16, 15.6, 16, 16.1, 17.2])
 FLOWS = {"F1": "a + b", "F2": "a", "F3": "b", "F4": "a", "F5": "b", "F6": "a + b"}
 
 
@@ -57,15 +46,6 @@ def grid(lines, uncertainty=0.0):
         {name: {"reads": reads, "noise": 0.01} for name, reads in sensors.items()},
         parameters=parameters,
     )
-
-
-def grid_readings(lines, angles, factors=1.0):
-    """With no noise, for rows of angles, and with each reactance times its factor."""
-    incidence = np.zeros((len(lines), angles.shape[1] + 1))
-    for row, (i, j, _) in zip(incidence, lines, strict=True):
-        row[i - 1], row[j - 1] = 1, -1
-    on_lines = angles @ incidence[:, 1:].T / (np.array([x for *_, x in lines]) * factors)
-    return np.hstack([on_lines @ incidence, on_lines])
 
 
 def monitor_of(model):

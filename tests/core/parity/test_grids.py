@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+from benchmarks.literature.plants import IEEE_14, IEEE_14_ANGLES, grid_readings
 from sensorjury.parity import offline
 from sensorjury.parity.plant import plant_of
-from tests.core.parity.networks import IEEE_14, IEEE_14_ANGLES, grid, grid_readings, windows_of
+from tests.core.parity.networks import grid, windows_of
 
 
 def scans(random, rows, factors=1.0):
