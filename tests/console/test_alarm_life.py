@@ -12,6 +12,7 @@ from playwright.sync_api import expect
 
 from sensorjury_design import design
 from tests.console.scene import (
+    PHONE,
     TIME_ZONE,
     button,
     coloured,
@@ -47,7 +48,7 @@ def incidents(server, **filters):
     return server.http.get("/v1/incidents", params=filters).raise_for_status().json()["incidents"]
 
 
-def test_the_morning_after_an_alarm_and_a_crash(page, serve):
+def test_the_morning_after_an_alarm_and_a_crash(page, serve, tmp_path):
     server, plant = serve(fitted_bank(), tokens=True)
     night = later_readings()[: minute("08:00")]
     fault = slice(minute("03:13"), minute("04:20"))
@@ -74,6 +75,8 @@ def test_the_morning_after_an_alarm_and_a_crash(page, serve):
     front.get_by_role("link", name="Open the incident").click()
     expect(page.locator("#diagnosis")).to_contain_text(re.compile("LT-102 read .* high.* offset"))
     expect(page.locator("#evidence")).to_contain_text("Calibrated")
+    at_first = re.search(r"LT-102 read \S+\sm too high", front.text_content())[0]
+    expect(page.locator("#incident-facts")).to_contain_text(at_first)
     [incident] = incidents(server)
     assert page.url == f"{server.url}/#/incidents/{incident['id']}"
     trend = plotted_once(page, lambda chart: True)
@@ -109,6 +112,11 @@ def test_the_morning_after_an_alarm_and_a_crash(page, serve):
     expect(page.locator("#condition")).to_have_text("Normal")
     expect(front).to_be_hidden()
     assert coloured(page) == 0
+
+    page.set_viewport_size(PHONE)
+    report.save_as(tmp_path / "report.html")
+    page.goto((tmp_path / "report.html").as_uri())
+    assert page.locator("#log td").last.bounding_box()["width"] > PHONE["width"] / 2
 
 
 def test_a_shelved_alarm_returns_by_itself(page, serve, sine_bank):

@@ -72,7 +72,11 @@ def test_a_download_is_placed_by_its_numbers(server, hurried, tmp_path, change):
 def test_a_part_of_a_download_keeps_its_numbers_and_a_longer_step_averages(server, tmp_path):
     y = later_readings()[:200]
     for start in range(0, 200, 20):
-        server.feed("untimed", y[start : start + 20])
+        server.feed("untimed", y[start : start + 20], seq=start)
+        if start == 100:
+            server.kill()
+            server.start()
+    np.testing.assert_allclose(np.diff(server.history("untimed")["time"]), 60, atol=1e-3)
     path = download(server, "untimed", tmp_path / "h.csv", full=True)
     start = path.read_text().splitlines()[51].split(",")[0]
     late = read_samples(path, SENSORS, [], 60, ReadOptions(start=start[:19]))

@@ -13,6 +13,7 @@ import pytest
 from sensorjury import Model
 from sensorjury_design import Attack, simulate
 from sensorjury_gateway.history import source
+from sensorjury_service.report.charts import _scale_for
 from tests.service.harness import QuickServer, path_of, renamed, verdicts
 from tests.support import ROOT, free_port, invoke
 
@@ -79,6 +80,15 @@ def test_the_report_has_the_fault_the_charts_and_who_did_what(server):
     assert not re.search(
         r"<script|src=|https?:|\b(attack|lied?|lying)\b", page.split("</style>")[1]
     )
+
+
+def test_a_lasting_fault_is_drawn_whole_and_a_spike_is_not():
+    expected = np.sin(np.arange(900) / 20)
+    offset, spike = expected.copy(), expected.copy()
+    offset[400:500] += 10
+    spike[400] += 10
+    assert _scale_for(offset, expected, np.empty(0)).high > offset.max()
+    assert _scale_for(spike, expected, np.empty(0)).high < 5
 
 
 def test_a_long_open_incident_gets_a_close_up_and_an_earlier_one_points_to_it(server, tank_bank):

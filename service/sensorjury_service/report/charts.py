@@ -12,6 +12,9 @@ from sensorjury_service.report.clock import StepClock
 from sensorjury_service.report.segment import SEVERITY, Segment
 
 SIZE = 1800
+# How far readings may stretch a scale, in ranges of the usual values. More flattens the rest.
+WILD_ROOM, LASTING_ROOM = 1.5, 20
+LASTING = 0.02  # of the columns; a fault that fills as many is drawn whole, or it would look stuck
 _MINUTE, _HOUR, _DAY = 60, 3600, 86400
 _CLOCK_STEPS = (
     *(1, 2, 5, 10, 15, 30),
@@ -178,9 +181,12 @@ def _scale_for(readings: Array, expected: Array, bands: Array) -> Scale:
     margin = float(np.median(bands)) if len(bands) else 0.0
     low, high = np.quantile(usual, [0.005, 0.995]).tolist()
     low, high = low - margin, high + margin
-    room = 1.5 * (high - low)
-    low = max(float(readings.min(initial=low)), low - room)
-    high = min(float(readings.max(initial=high)), high + room)
+    span = high - low
+    lasting = np.quantile(readings if len(readings) else usual, [LASTING, 1 - LASTING]).tolist()
+    lowest = min(low, max(lasting[0], low - LASTING_ROOM * span)) - WILD_ROOM * span
+    highest = max(high, min(lasting[1], high + LASTING_ROOM * span)) + WILD_ROOM * span
+    low = max(float(readings.min(initial=low)), lowest)
+    high = min(float(readings.max(initial=high)), highest)
     padding = max((high - low) / 20, abs(high) * 1e-6) or 1.0
     return Scale(low - padding, high + padding)
 

@@ -67,6 +67,8 @@ export function showTally(fleet) {
   document.title = summary ? `${summary} · sensorjury` : "sensorjury";
 }
 
+let scrolledTo = null;
+
 export function showFleet({ fleet, route }) {
   const search = byId("search");
   search.hidden = fleet.length < SEARCH_FROM && !search.value;
@@ -81,6 +83,11 @@ export function showFleet({ fleet, route }) {
     setText(note, remark(plant));
   };
   setRows(byId("fleet"), "plant-row", found.slice(0, MAX_ROWS), fill, (plant) => plant.plant);
+  const current = byId("fleet").querySelector('[aria-current="true"]');
+  if (current && route.name !== scrolledTo) {
+    scrolledTo = route.name; // on a narrow screen the list is a strip, which hides most plants
+    byId("fleet").scrollLeft += current.getBoundingClientRect().left - byId("fleet").getBoundingClientRect().left;
+  }
   const unlisted = found.length - MAX_ROWS;
   setText(byId("more"), unlisted > 0 ? `${unlisted} more; search by name to find them.` : "");
 }

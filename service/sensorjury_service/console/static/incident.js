@@ -60,6 +60,8 @@ function showVerdict(plant, diagnosis) {
   const texts = diagnosis.value?.faults.map((fault) => fault.text) ?? [];
   setRows(byId("diagnosis"), "sentence-row", texts.length ? texts : [incidentSentence(incident)], setText);
   setText(byId("diagnosis-problem"), diagnosis.error ? `The kind of error is not known: ${diagnosis.error.message}` : "");
+  const apart = Math.abs(diagnosis.value?.raised - secondsOf(raised));
+  byId("untimed").hidden = !(apart > Math.max(plant?.sample_time, 1));
   setText(byId("evidence"), EVIDENCE[incident.evidence] ?? "");
   setFacts(byId("incident-facts"), [
     [incident.truncated ? "Earliest record" : "Raised", clock(raised)],

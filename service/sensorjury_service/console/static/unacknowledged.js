@@ -31,7 +31,7 @@ export function showUnacknowledged({ fleet }) {
   const incidents = value?.incidents ?? [];
   setText(byId("unacknowledged-title"), `${capitalised(count(total, "alarm"))} cleared without being acknowledged`);
   setLink(byId("unacknowledged-all"), incidentsLink({ state: "unacknowledged" }));
-  byId("unacknowledged-all").hidden = total <= MAX_ROWS;
+  byId("unacknowledged-all").hidden = total < 2;
   setRows(byId("unacknowledged-list"), "unacknowledged-row", incidents, fillRow, (incident) => incident.id);
   setText(byId("unacknowledged-problem"), error ? `They cannot be listed: ${error.message}` : "");
 }
