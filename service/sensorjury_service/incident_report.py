@@ -44,12 +44,19 @@ async def report_of(
         now = time_in(datetime.now(UTC), zone)
         units = {sensor.name: sensor.unit for sensor in sensors}
         faults = [fault.text for fault in diagnosis.faults]
+        times = f"Times are in {zone}."
+        apart = abs(diagnosis.raised - incident.raised_at.timestamp())
+        if model and apart > max(model.sample_time, 1):
+            times += (
+                " These samples came with no times, so the alarm is timed by their arrival, and "
+                "its length and the charts by their count."
+            )
         report = Report(
             incident.plant,
             bank,
             sensors,
             f"incident {incident.id}",
-            f"As of {now}. Times are in {zone}.",
+            f"As of {now}. {times}",
             _headline(incident, causes),
             trouble=True,
             findings=[

@@ -69,6 +69,13 @@ def test_a_download_is_placed_by_its_numbers(server, hurried, tmp_path, change):
     assert any("placed by their numbers" in note for note in samples.notes)
 
 
+def test_a_download_that_has_lost_its_runs_is_refused(server, hurried, tmp_path):
+    path = download(server, "hurried", tmp_path / "h.csv", full=True)
+    path.write_text("\n".join(line.rpartition(",")[0] for line in path.read_text().splitlines()))
+    with pytest.raises(TableError, match="'seq' starts again"):
+        read_samples(path, SENSORS, [], 60)
+
+
 def test_a_part_of_a_download_keeps_its_numbers_and_a_longer_step_averages(server, tmp_path):
     y = later_readings()[:200]
     for start in range(0, 200, 20):

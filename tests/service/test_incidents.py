@@ -271,6 +271,7 @@ def test_an_incident_of_samples_sent_fast_with_no_time_is_found_in_history(share
         told = shared.http.get(f"/v1/incidents/{found['id']}/diagnosis").json()
         assert told["from"] < told["raised"] == times[found["seq"]] < told["ended"] - 10
         assert told["faults"][0]["size"] == pytest.approx(20, abs=1)
+    assert "came with no times" in shared.http.get(f"/v1/incidents/{both[0]['id']}/report").text
 
 
 def test_an_incidents_error_is_that_of_when_it_was_named(shared, plant, sine_bank):

@@ -90,10 +90,18 @@ class Numbering:
         step = self._sample_time or sample_time or interval_of(np.sort(times[rows]))
         if not step or not len(rows):
             return None
-        rows = rows[_in_order_of_feeding(times[rows], numbers, runs[rows])]
+        if self._columns.run is None:
+            rows = rows[np.lexsort((numbers, times[rows]))]
+        else:
+            rows = rows[_in_order_of_feeding(times[rows], numbers, runs[rows])]
         new = ~(_repeats(times[rows]) & _repeats(seqs[rows]) & _repeats(runs[rows]))
         names = np.array([_run_named(text) for text in self._names or [""]], object)
         placement, once = Placement(step), rows[new]
+        if ((np.diff(seqs[once]) < 1) & (np.diff(runs[once]) == 0)).any():
+            raise TableError(
+                "this is a download of a service's history, but 'seq' starts again with no new "
+                "name under 'run'; download it again, or delete 'seq' to go by the times alone"
+            )
         placed = placement.times_of(
             Rows(times[once], seqs[once].astype(np.int64), names[runs[once]])
         )
