@@ -99,6 +99,9 @@ def constants_of(model: Model) -> Constants:
             "every sensor of that state a period"
         )
     envelope[matrices.period > 0] = -np.inf, np.inf
+    # A transmitter whose span lies to one side of all that is pinned at its nearer end.
+    envelope[:, LOW] = np.minimum(envelope[:, LOW], matrices.sensor_range[:, HIGH])
+    envelope[:, HIGH] = np.maximum(envelope[:, HIGH], matrices.sensor_range[:, LOW])
     ordinary = (matrices.period == 0) & (width < matrices.noise * WIDEST**0.75)
     sensors = Sensors(
         readings=readings,

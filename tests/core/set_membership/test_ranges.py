@@ -87,3 +87,13 @@ def test_a_known_term_may_be_what_keeps_the_state_in_its_range(equation, step):
     monitor = monitor_of(tank(equations={"level": equation}))
     windows = windows_in(monitor.feed(y, np.zeros((60, 1)), rho=rho[:, None]))
     assert [window.status for window in windows] == ["settling", "blind", "ok"]
+
+
+@pytest.mark.parametrize("span", [(0, 0.5), (2.5, 3)])
+def test_a_gauge_that_is_always_pinned_does_not_put_the_plant_outside(span):
+    sensors = [{"name": name, "reads": "level", "noise": 0.01} for name in "ABC"]
+    sensors[0]["range"] = span
+    y, feed = gauged(np.full(40, 1.5)), np.full((40, 1), 0.1 * np.sqrt(1.5))
+    y[:, 0] = y[:, 0].clip(*span)
+    window = windows_in(monitor_of(tank(sensors=sensors)).feed(y, feed))[-1]
+    assert (window.status, window.outside, window.pinned) == ("ok", (), ("A",))
