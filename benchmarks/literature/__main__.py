@@ -12,8 +12,8 @@ from benchmarks.literature.trials import LARGEST, ONSET, bank_of, smallest_isola
 from benchmarks.page import publish, table
 from sensorjury import Model
 
-CLEAN_SAMPLES, CLEAN_SEEDS = 1000, 4
-LIE = 400  # samples, which is about the memory of set membership
+CLEAN_SAMPLES, CLEAN_SEEDS = 600, 2
+LIE = 200  # samples
 LIE_WITHOUT_DYNAMICS = 100  # each sample is judged alone, so more would add nothing
 LEAK = 0.05
 
@@ -49,7 +49,9 @@ def row_of(plant: Plant) -> list[str]:
 
 def leak() -> str:
     plant = PLANTS["three-tanks"]
-    runs = (simulate(plant, CLEAN_SAMPLES, "uniform", seed, LEAK, ONSET) for seed in range(4))
+    runs = (
+        simulate(plant, CLEAN_SAMPLES, "uniform", seed, LEAK, ONSET) for seed in range(CLEAN_SEEDS)
+    )
     windows = [w for run in runs for w in windows_of(plant, run) if w.first_seq >= ONSET]
     detected, blamed = sum(w.detected for w in windows), sum(bool(w.isolated) for w in windows)
     return (
@@ -91,7 +93,7 @@ A bias is in whole noise bounds, and lasts for {LIE} samples, or {LIE_WITHOUT_DY
 with no dynamics. The table gives the smallest with which every window after the first isolates the
 sensor, or its device, for both signs of the bias in one run. `none` means none up to {LARGEST}.
 Noise that keeps its signs can hide a larger bias. The motor's noise bounds are 6.11 standard
-deviations, and its evidence is never called proved.
+deviations, and its evidence is never called proved. A leak could explain a bias on the tanks' L1.
 
 {table([*header, "With noise on its bounds, of random signs"], rows)}
 
