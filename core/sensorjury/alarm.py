@@ -26,6 +26,7 @@ from sensorjury.events import Alarm, AlarmEvent, AlarmState, Event, Evidence, Na
 from sensorjury.verdict import Finding
 
 CLEAR_AFTER = 2  # windows
+MOST_ECHOES = 5  # windows; more would keep a second fault's suspects off the alarm for longer
 TIGHT = 0.25  # limits widened by less than this share are as good as steady
 
 
@@ -54,6 +55,7 @@ class AlarmLogic:
     accused: dict[int, float] = field(default_factory=dict)  # the share of readings present then
     widening: float = 0.0  # of the limits then
     reported: tuple[int, ...] = ()  # the suspects of the last event
+    echoes: int = 0  # windows running whose conflicts were laid on a named sensor that has gone
 
     @property
     def evidence(self) -> Evidence:
@@ -128,6 +130,15 @@ class AlarmLogic:
                 self.open, self.isolated, self.suspects, self.passed_over = False, {}, (), {}
                 return "cleared"
         return None
+
+    def accounts_for(self, finding: Finding) -> bool:
+        """Whether a conflict that names nobody may be the doing of the sensors that have just been
+        named. Their lies stay in the estimates for a while after their readings have stopped, and
+        the honest sensors then conflict with those."""
+        if finding.status != "attack" or finding.isolated or not self.isolated:
+            return False
+        just_named = all(i in self.named for i in self.isolated) or 0 < self.echoes < MOST_ECHOES
+        return just_named and {*self.isolated, *self.suspects} <= {*finding.suspects}
 
     def knows_more(self) -> bool:
         """Whether nobody is named, and the suspects are fewer than those reported, or others."""
@@ -222,6 +233,8 @@ class PlantAlarm:
         known = self.logic.suspects
         if self._uneven and known and {*finding.isolated} <= {*known} <= {*finding.suspects}:
             finding = finding._replace(suspects=known)  # a window's first conflicts rule out few
+        elif self.logic.accounts_for(finding):
+            finding = finding._replace(suspects=known)
         if finding.evidence == "proved":
             change = self.logic.prove(finding)
         elif finding.urgent:
@@ -233,6 +246,11 @@ class PlantAlarm:
     def at_window_end(
         self, finding: Finding, errors: Array | None, coverage: Coverage, moment: Moment
     ) -> list[Event]:
+        gone = not any(coverage.present[i] for i in self.logic.isolated)
+        echo = gone and self.logic.accounts_for(finding)
+        self.logic.echoes = self.logic.echoes + 1 if echo else 0
+        if echo:
+            finding = finding._replace(suspects=self.logic.suspects)
         change = self.logic.close_window(finding, coverage, self._confirm)
         if self._uneven and self.open and self.logic.knows_more():
             change = change or "changed"

@@ -15,11 +15,12 @@ import numpy as np
 
 from sensorjury import snapshot as snapshots
 from sensorjury.alarm import Coverage, Moment, PlantAlarm
-from sensorjury.arrays import NO_ROWS, Array
+from sensorjury.arrays import NO_ROWS, Array, NamedArrays
 from sensorjury.bank import Bank, tests_of
 from sensorjury.drift_findings import drift_events
 from sensorjury.errors import InputError, OldSampleError, SampleError
 from sensorjury.events import Alarm, Event, Names, PlantView, RunEvent, Status, WindowEvent
+from sensorjury.freezing import Freezing
 from sensorjury.model.angles import in_the_usual_turn
 from sensorjury.samples import checked_seq, moment_of, rows_of
 from sensorjury.suspects import Units, suspect_names
@@ -61,6 +62,8 @@ class Monitor:
         periods = [sensor.period or 0.0 for sensor in model.sensors]
         self._periods = np.array(periods) if any(periods) else None
         self._distrusted: Names = ()  # as the judge was last told
+        noise = np.array([sensor.noise for sensor in model.sensors])
+        self._freezing = None if self._judge.notices_freezing() else Freezing(noise)
 
     @property
     def alarm(self) -> Alarm | None:
@@ -121,7 +124,10 @@ class Monitor:
         if self._periods is not None:
             expected = in_the_usual_turn(expected, y, self._periods)
         q = self._model.max_attacked or 0
-        return events, Validation(first_seq, self._sensors, q, y, expected, standings, self._units)
+        fewest = self._judge.fewest_readings()
+        return events, Validation(
+            first_seq, self._sensors, q, y, expected, standings, self._units, fewest
+        )
 
     def trace(
         self, y: Any, u: Any = None, *, rho: Any = None, **place: Any
@@ -204,13 +210,15 @@ class Monitor:
             self._alarm.logic,
             self._drift,
         )
-        return snapshots.pack(header, [test.memory for test in self._tests])
+        return snapshots.pack(header, self._memories())
 
     @classmethod
     def restore(cls, bank: Bank, snapshot: bytes) -> Self:
         """Carry on from a snapshot. Raises SnapshotError if it was taken with another bank."""
         monitor = cls(bank)
-        header = snapshots.load(snapshot, bank, [test.memory for test in monitor._tests])
+        header = snapshots.load(snapshot, bank, monitor._memories())
+        if monitor._freezing:
+            monitor._freezing.resume()
         monitor._resume(header)
         monitor._first_seq, monitor._status = header.first_seq, header.status
         return monitor
@@ -226,6 +234,10 @@ class Monitor:
         if header.started:
             monitor._restart()
         return monitor
+
+    def _memories(self) -> list[NamedArrays]:
+        memories = [test.memory for test in self._tests]
+        return [*memories, self._freezing.memory()] if self._freezing else memories
 
     def _resume(self, header: snapshots.Header) -> None:
         self.run, self.next_seq, self._started = header.run, header.next_seq, header.started
@@ -302,6 +314,8 @@ class Monitor:
                     events += self._alarm.at_sample(finding, errors, moment)
                     if standings:
                         self._note_standing(standings, seq)
+            if self._freezing:
+                self._freezing.take(y[row:stop])
             self.next_seq += stop - row
             if stop == window_end:
                 self._close_window(self._time_of(self.next_seq - 1), events)
@@ -347,6 +361,8 @@ class Monitor:
     def _restart(self) -> None:
         for test in self._tests:
             test.restart()
+        if self._freezing:
+            self._freezing.restart()
 
     def _close_window(self, time: datetime | None, events: list[Event]) -> None:
         length, last_seq = self.next_seq - self._first_seq, self.next_seq - 1
@@ -354,6 +370,8 @@ class Monitor:
         verdict = reduce(combine, verdicts)
         finding, holes = verdict.finding, verdict.holes
         assert finding
+        if self._freezing and self._freezing.close_window(length) and not finding.evidence:
+            finding, verdict = Finding("blind"), verdict._replace(score=None, weak=())
         present = self._all_present
         lacking: tuple[Names, Names, Names] = (), (), ()
         if holes:

@@ -1,10 +1,13 @@
 """Validated values: the reading while it is trusted, and the expected value when it is not.
 
 the sensor                                           quality       value
-is read, and nothing speaks against it               good          its reading
+is read and checked, and nothing speaks against it   good          its reading
 is isolated or missing, and the others can tell      substituted   the expected value
-is a suspect, or the plant is blind or unexplained   bad           its reading, if it is not
-                                                                   isolated or missing
+is a suspect, or the plant is blind or unexplained,  bad           its reading, if it is not
+or nothing checks it in this sample                                isolated or missing
+
+A reading is checked if it has an expected value, and enough sensors were read in the same sample.
+With fewer, an expected value rests on the model alone or on one reading, and is no substitute.
 
 A disturbance among the suspects casts no doubt on a reading, but it does on the expected values.
 """
@@ -43,6 +46,7 @@ class Validation(NamedTuple):
     expected: Array
     standings: Sequence[Standing]  # in order, the first from before `seq`
     units: Units
+    fewest_readings: int = 2  # in a sample, if any is to be checked
 
     def quality(self) -> Codes:
         """Each value's, as its place in `QUALITIES`."""
@@ -56,7 +60,8 @@ class Validation(NamedTuple):
     def _judged(self) -> tuple[Codes, NDArray[np.bool]]:
         """The qualities, and which readings are missing or isolated."""
         unusable, unknown = ~np.isfinite(self.readings), ~np.isfinite(self.expected)
-        doubted = np.zeros_like(unusable)
+        too_few = (~unusable).sum(axis=1) < self.fewest_readings
+        doubted, unchecked = np.zeros_like(unusable), unknown.copy()
         starts = [max(standing.seq - self.seq, 0) for standing in self.standings]
         for (_, alarm, status), start, stop in zip(
             self.standings, starts, [*starts[1:], None], strict=True
@@ -70,6 +75,12 @@ class Validation(NamedTuple):
                 doubted[rows] |= [name in suspects for name in self.sensors]
                 doubted[rows] |= unknown[rows].all(axis=1, keepdims=True)  # no explanation is left
                 unknown[rows] |= bool(suspects)  # an expected value may rest on the faulty one
+        too_few |= (~unusable).sum(axis=1) < 2
+        if too_few.any() or unchecked.any():
+            trusted = np.array([not self.units.failures([name]) for name in self.sensors])
+            too_few &= ~(trusted & ~unusable).any(axis=1)  # such a sensor needs no check
+            doubted |= (unchecked | too_few[:, None]) & ~trusted
+            unknown |= too_few[:, None]
         quality = np.where(
             unusable, np.where(unknown, BAD, SUBSTITUTED), np.where(doubted, BAD, GOOD)
         )

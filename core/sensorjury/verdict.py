@@ -101,6 +101,14 @@ class SensorTest(ABC):
         """Whether it gives findings and expectations at all, and not only statistics."""
         return True
 
+    def fewest_readings(self) -> int:
+        """That a sample needs, if any of them is to be checked."""
+        return 2
+
+    def notices_freezing(self) -> bool:
+        """Whether it turns blind by itself when all the readings freeze."""
+        return False
+
     def finding(self) -> Finding | None:
         """What has been detected in the open window so far, if anything."""
         return None

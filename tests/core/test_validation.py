@@ -14,6 +14,7 @@ from tests.fitted_tank import fitted_bank, later_readings
 from tests.support import example_bank
 
 STEPS, ONSET, END, LIAR = 900, 305, 605, 1
+TWO_LEFT = [GOOD, GOOD, SUBSTITUTED, SUBSTITUTED]
 
 
 @cache
@@ -50,7 +51,7 @@ def test_a_failed_sensor_is_replaced_by_a_value_near_the_truth(kind, lie):
     failed = slice(ONSET + 20, END)
     assert (quality[failed, LIAR] == SUBSTITUTED).all()
     assert np.abs(values[failed, LIAR] - level[failed]).max() < 0.06  # two noise bounds
-    assert (quality[:ONSET] == GOOD).all() and (quality[-100:] == GOOD).all()
+    assert (quality[1:ONSET] == GOOD).all() and (quality[-100:] == GOOD).all()
     assert (np.delete(quality[failed], LIAR, axis=1) == GOOD).all()
     np.testing.assert_array_equal(values[quality == GOOD], y[quality == GOOD])
 
@@ -90,8 +91,40 @@ def test_a_lone_sensor_is_checked_by_nothing_and_so_is_bad(kind):
     _, y, u = recording(bank_of(kind))
     y[ONSET:, 1:] = math.nan
     validation = Monitor(bank_of(kind)).validate(y, u)[1]
-    assert (validation.quality()[ONSET + 20 :] == BAD).all()
-    np.testing.assert_array_equal(validation.values()[ONSET + 20 :], y[ONSET + 20 :])
+    assert (validation.quality()[ONSET:] == BAD).all()
+    np.testing.assert_array_equal(validation.values()[ONSET:], y[ONSET:])
+
+
+@pytest.mark.parametrize(("left", "expected"), [(0, [BAD] * 4), (1, [BAD] * 4), (2, TWO_LEFT)])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_hole_within_a_window_lowers_the_quality_of_just_its_samples(kind, left, expected):
+    _, y, u = recording(bank_of(kind))
+    y[302:304, left:] = math.nan
+    quality = Monitor(bank_of(kind)).validate(y[:330], u[:330])[1].quality()
+    assert quality[302:304].tolist() == [expected] * 2
+    assert (quality[300:302] == GOOD).all() and (quality[304:] == GOOD).all()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_isolated_sensor_is_no_check_on_the_last_honest_one(kind):
+    _, y, u = recording(bank_of(kind), 0.5)
+    y[402:404, 2:] = math.nan
+    assert (Monitor(bank_of(kind)).validate(y, u)[1].quality()[402:404] == BAD).all()
+
+
+@pytest.mark.parametrize("lie", [0.15, 0.4])
+@pytest.mark.parametrize("out", [331, 335])
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "adapting"])
+def test_taking_a_liar_out_of_service_makes_no_suspect_of_an_honest_sensor(kind, out, lie):
+    _, y, u = recording(bank_of(kind), lie)
+    y[out:, LIAR] = math.nan
+    monitor, doubted = Monitor(bank_of(kind)), set()
+    monitor.feed(y[:ONSET], u[:ONSET])
+    for row in range(ONSET, out + 30):
+        monitor.feed(y[row], u[row])
+        if monitor.alarm and monitor.alarm.isolated:
+            doubted |= {s.name for s in monitor.view().sensors if s.state != "trusted"}
+    assert doubted == {*monitor.alarm.suspects} == {"LT-102"}
 
 
 def test_with_more_faults_than_it_can_explain_no_value_is_vouched_for():
@@ -119,3 +152,11 @@ def test_a_substitute_holds_none_of_the_drift_that_was_learnt(drift):
     validation = Monitor(fitted_bank()).validate(y)[1]
     assert (validation.quality()[2500:, 2] == SUBSTITUTED).all()
     assert np.abs(validation.values()[2500:, 2] - honest[2500:, 0]).max() < 0.15
+
+
+def test_a_reading_is_not_good_before_the_monitor_knows_what_to_expect():
+    _, y, u = recording(bank_of("proved"))
+    y[0, LIAR] += 0.5  # which the initial state allows
+    validation = Monitor(bank_of("proved")).validate(y[:1], u[:1])[1]
+    assert (validation.quality() == BAD).all()
+    np.testing.assert_array_equal(validation.values(), y[:1])

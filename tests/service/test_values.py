@@ -40,7 +40,8 @@ def test_every_sample_comes_once_with_the_truth_in_place_of_a_failed_sensor(serv
         messages = received(socket, 1500)
     assert [message["seq"] for message in messages] == list(range(1500))
     assert [seconds(message) for message in messages] == list(range(START, START + 90_000, 60))
-    for k, message in enumerate(messages):
+    assert set(messages[0]["quality"].values()) == {"bad"}  # nothing is known to check it by
+    for k, message in enumerate(messages[1:], 1):
         values, quality = message["values"], message["quality"]
         assert quality.pop("LT-102") == ("good" if k < 700 else "substituted")
         assert set(quality.values()) == {"good"}

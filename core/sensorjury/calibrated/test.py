@@ -42,6 +42,9 @@ class CalibratedTest(SensorTest):
         self._state.age[:] = step.FORGOTTEN
         self.restart()
 
+    def fewest_readings(self) -> int:
+        return int(self._bank.q) + 1
+
     def readings(self) -> Array:
         return np.where(self._state.fresh, self._state.last, np.nan)
 

@@ -67,6 +67,9 @@ class MeanTest(SensorTest):
             return errors
         return np.where(np.isnan(self._errors), errors, self._errors)
 
+    def fewest_readings(self) -> int:
+        return self._proof.fewest_readings()
+
     def finding(self) -> Finding | None:
         return self._proof.finding()
 

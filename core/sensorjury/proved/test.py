@@ -72,6 +72,9 @@ class ProvedTest(SensorTest):
     def judges(self) -> bool:
         return self._judging
 
+    def fewest_readings(self) -> int:
+        return int(self._q) + 1
+
     def finding(self) -> Finding | None:
         status = int(self._counters["status"])
         if status in _UNDETECTED or not (self._judging and self._counters["window_open"]):

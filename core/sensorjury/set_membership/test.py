@@ -44,6 +44,9 @@ class SetMembershipTest(SensorTest):
         self._tolerance = matrices.tolerance
         self._start(np.where(given[:, None], initial, bank.plant.box))
 
+    def fewest_readings(self) -> int:
+        return (self._model.max_attacked or 1) + 1
+
     def finding(self) -> Finding | None:
         return self._hopping.applied(self._detected()) if self._counters["flagged"] else None
 

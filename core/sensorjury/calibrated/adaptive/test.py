@@ -44,6 +44,9 @@ class AdaptiveTest(SensorTest):
         self._step_per_limit = np.array(adaptation.step_per_limit) * self._scale
         self._to_state: Array | None = None
 
+    def notices_freezing(self) -> bool:
+        return True
+
     def finding(self) -> Finding | None:
         return self._detected(ATTACK, urgent=True) if self.state.counters["urgent"][0] else None
 
