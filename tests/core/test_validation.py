@@ -114,7 +114,7 @@ def test_an_isolated_sensor_is_no_check_on_the_last_honest_one(kind):
 
 @pytest.mark.parametrize("lie", [0.15, 0.4])
 @pytest.mark.parametrize("out", [331, 335])
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "adapting"])
+@pytest.mark.parametrize("kind", KINDS)
 def test_taking_a_liar_out_of_service_makes_no_suspect_of_an_honest_sensor(kind, out, lie):
     _, y, u = recording(bank_of(kind), lie)
     y[out:, LIAR] = math.nan

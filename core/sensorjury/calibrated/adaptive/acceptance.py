@@ -2,13 +2,18 @@
 
 import math
 
-from sensorjury.calibrated.adaptive.state import NO_FAULT, NOISY, TRUSTED, Constants, State
+import numpy as np
+
+from sensorjury.calibrated.adaptive.state import KEPT_IN, NO_FAULT, NOISY, TRUSTED, Constants, State
 
 AGREE = 3.0  # tails of a single sample's error
 
 
 def accept(bank: Constants, state: State, i: int) -> None:
     """From now on the sensor's error is zero on both clocks, and its drift counts from here."""
+    if state.tied[i] == KEPT_IN and math.isfinite(state.signal[i]):
+        state.error[i] = state.sample_error[i] = _error_against_other_side(bank, state, i)
+        state.gap_doubt[i] = 1
     # The last window measured the offset better than the last sample, unless it has moved since.
     error, latest = float(state.error[i]), float(state.sample_error[i])
     noise = AGREE * state.sample_tail[i] ** 0.25 * state.sample_spread[i]
@@ -56,3 +61,13 @@ def accept(bank: Constants, state: State, i: int) -> None:
         forgotten[i] = 0
     state.disagreement[:] = 0
     state.counters["gross"] = state.counters["urgent"] = 0
+
+
+def _error_against_other_side(bank: Constants, state: State, i: int) -> float:
+    """At the last sample. In a tie, the side that is kept in is otherwise only held to itself."""
+    deviation, weight = state.signal - state.offset, bank.tuning.clean_weight
+    covariance = (1 - weight) * state.covariance + weight * bank.recent_covariance + bank.floor
+    used = np.isfinite(deviation)
+    used[: bank.sensors] &= np.where(state.tied, state.tied != KEPT_IN, state.fault == NO_FAULT)
+    weights = np.linalg.solve(covariance[np.ix_(used, used)], covariance[used, i])
+    return float(deviation[i] - weights @ deviation[used])

@@ -8,7 +8,7 @@ passes the sensor's tolerance.
 import math
 
 from sensorjury.calibrated.adaptive import limits
-from sensorjury.calibrated.adaptive.isolation import Rules, isolate
+from sensorjury.calibrated.adaptive.isolation import Rules, isolate, tied_error
 from sensorjury.calibrated.adaptive.regression import find_errors, leave_out
 from sensorjury.calibrated.adaptive.state import (
     CONFIRM,
@@ -33,10 +33,11 @@ OVERSHOOT = 1.3
 @inner
 def observe(bank: Constants, state: State, work: Workspace, outlying: float) -> None:
     """Take in the window, without the sensors that the quick clock blames. Where it has only
-    suspects, the average takes them in, and may in time tell which it is."""
+    suspects, the average takes them in, and may in time tell which it is, unless it is a tie."""
     fit, counters = work.other, state.counters[0]
     for j in range(len(fit.out)):
         unresolved = j < bank.sensors and state.fault[j] and state.fault_standing[j] != ISOLATED
+        unresolved = unresolved and not state.tied[j]
         fit.out[j] = work.case.regression.out[j] and not (unresolved and state.present[j])
         fit.deviation[j] = work.deviation[j] + state.offset[j] - state.average[j]
     leave_out(bank.fit_precision, fit)
@@ -143,12 +144,14 @@ def _hold_to_tolerances(bank: Constants, state: State, work: Workspace) -> None:
         case.limit.fill(math.inf)
     isolate(bank.fit_precision, case, Rules(0.0, USUAL, 1.0, bank.tuning.margin, 0.0))
 
-    any_past = False
+    any_past, tie_past, between_sides = False, False, tied_error(case)
     for i in range(bank.sensors):
         if state.present[i]:
             error = state.fit_error[i] = case.regression.error[i]
             state.error_at_fit[i] = state.error[i]
             past = bank.tolerance[i] and abs(error) > work.overshoot[i] * bank.tolerance[i]
+            if case.tied[i] and bank.tolerance[i]:  # whichever side is left out, it may be this one
+                tie_past |= between_sides > work.overshoot[i] * bank.tolerance[i]
             if past and case.blamed[i]:
                 any_past = True
                 state.past_tolerance[i] = case.standing[i]
@@ -158,6 +161,6 @@ def _hold_to_tolerances(bank: Constants, state: State, work: Workspace) -> None:
                 state.past_tolerance[i] = TRUSTED
         else:
             state.past_tolerance[i] = TRUSTED
-    for i in range(bank.sensors if any_past else 0):
-        if not case.blamed[i]:
+    for i in range(bank.sensors if any_past or tie_past else 0):
+        if case.tied[i] or not case.blamed[i]:
             state.past_tolerance[i] = max(state.past_tolerance[i], case.standing[i])

@@ -7,6 +7,10 @@ still judged. Its error is followed against the offsets that it had before. The 
 - the sensor jumps back most of the way and holds steady, since the plant may have moved meanwhile;
 - it is small and has lasted, and goes on as a drift finding; or
 - it is accepted.
+
+Where two explanations are tied, the sensors of one are held as faulty, so that the rest of the
+plant is still judged and learnt. Which one that is means nothing, so all of both stay suspects, and
+the tie is judged afresh when either side comes apart.
 """
 
 import math
@@ -15,11 +19,15 @@ from sensorjury.calibrated.adaptive import limits
 from sensorjury.calibrated.adaptive.state import (
     CONFIRM,
     ISOLATED,
+    KEPT_IN,
+    LEFT_OUT,
     NO_FAULT,
     NOISY,
     OFFSET,
     STUCK,
     SUSPECT,
+    TRUSTED,
+    UNTIED,
     Case,
     Constants,
     State,
@@ -46,6 +54,8 @@ def begin(state: State, case: Case, i: int, kind: int, error: float) -> None:
     unseen = max(state.counters[0].start_doubt, state.gap_doubt[i]) > 0.3  # it may have jumped then
     state.sudden[i] = unseen or state.jump[i, int(error > 0)] > abs(error) / 2
     for k in range(len(state.fault)):
+        if case.tied[i] and case.tied[k]:
+            state.tied[k] = case.tied[k]
         state.rivals[i, k] = case.standing[i] == SUSPECT and case.standing[k] == SUSPECT
         if state.rivals[i, k] and state.drifting[k]:
             state.rivals[i, k] = DRIFTING_ALREADY
@@ -138,7 +148,8 @@ def follow(bank: Constants, state: State, work: Workspace, i: int, former_error:
 def _gone(bank: Constants, state: State, i: int) -> float:
     """The error below which the fault is no longer there."""
     size = min(abs(state.onset_error[i]), abs(state.fault_error[i]), 2 * state.limit[i])
-    return float(max(GONE * size, 0.3 * state.limit[i], 0.8 * bank.tolerance[i]))
+    tolerance = 0.0 if state.tied[i] else bank.tolerance[i]  # the error may be another's
+    return float(max(GONE * size, 0.3 * state.limit[i], 0.8 * tolerance))
 
 
 @inner
@@ -166,7 +177,7 @@ def _hand_over_if_small(bank: Constants, state: State, work: Workspace, i: int) 
     hold = bank.tuning.hold if state.sudden[i] else bank.tuning.hold / GRADUAL
     # The slow clock could not tell a pair apart either, and a tolerance makes any error an alarm.
     kept = state.fault[i] != OFFSET or state.pair_limit[i] or bank.tolerance[i]
-    if kept or not small or state.fault_age[i] <= hold:
+    if kept or state.tied[i] or not small or state.fault_age[i] <= hold:
         return
     end(state, i)
     state.offset[i] += error
@@ -191,11 +202,34 @@ def reopen(state: State) -> None:
 
 
 @inner
+def untie(state: State, case: Case) -> bool:
+    """Give up a tie once a fault of one side has ended or been named, or the sensors of the other
+    disagree. It waits while any is missing, since its side would lose for that alone. Returns
+    whether the window must be judged again."""
+    apart = False
+    for i in range(len(state.tied)):
+        if state.tied[i] and not state.present[i]:
+            return False
+        if state.tied[i] == LEFT_OUT:
+            apart |= not state.fault[i] or state.fault_standing[i] == ISOLATED
+        elif state.tied[i] == KEPT_IN:
+            apart |= state.fault[i] != NO_FAULT or case.standing[i] != TRUSTED
+    for i in range(len(state.tied) if apart else 0):
+        if state.tied[i] and state.fault_standing[i] != ISOLATED:
+            state.fault[i] = NO_FAULT
+        if state.tied[i]:
+            state.tied[i], state.suspected[i] = UNTIED, SUSPECT
+    return apart
+
+
+@inner
 def resolve(state: State) -> None:
     """Where a fault has only suspects and the slow clock names one of them, it is that one's."""
     for i in range(len(state.fault)):
         if state.fault[i] != OFFSET or state.fault_standing[i] != SUSPECT or state.ended[i]:
             continue
+        if state.tied[i]:
+            continue  # the slow clock is not shown a tie
         for k in range(len(state.fault)):
             if state.rivals[i, k] == 1 and state.drifting[k] and (k == i or not state.fault[k]):
                 state.fault[i] = NO_FAULT

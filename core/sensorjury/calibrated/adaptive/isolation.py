@@ -4,6 +4,9 @@ Sensors are blamed one at a time, the one that explains most first, until the re
 limits or half are blamed. If the rest are still unusual, the plant has moved as well: the limits
 then widen, and only a sensor that still stands out stays blamed. The search is repeated without
 each blamed sensor. One that a rival explanation can do without is only a suspect.
+
+Several sensors that move together can be swapped for as many that have not moved, as with two
+against two. Such explanations are *tied*, and the sensors of both are only suspects.
 """
 
 import math
@@ -11,7 +14,16 @@ from typing import NamedTuple
 
 from sensorjury.arrays import Array, Codes
 from sensorjury.calibrated.adaptive.regression import find_errors, leave_out, spread_without
-from sensorjury.calibrated.adaptive.state import ISOLATED, MOST_BLAMED, SUSPECT, TRUSTED, Case
+from sensorjury.calibrated.adaptive.state import (
+    ISOLATED,
+    KEPT_IN,
+    LEFT_OUT,
+    MOST_BLAMED,
+    SUSPECT,
+    TRUSTED,
+    UNTIED,
+    Case,
+)
 from sensorjury.compiling import inner
 
 # A jump helps a level error to its limit, but counts for at most this many times that error.
@@ -36,6 +48,7 @@ def isolate(precision: Array, case: Case, rules: Rules) -> tuple[float, float]:
     highest score with nobody blamed, and the factor by which the limits are widened."""
     case.blamed.fill(0)
     case.standing.fill(TRUSTED)
+    case.tied.fill(UNTIED)
     widening = _evaluate(precision, case, case.blamed, rules)[1]
     highest, worst = _highest(case), _most_telling(case, -1)
     if highest <= 1:
@@ -58,6 +71,7 @@ def isolate(precision: Array, case: Case, rules: Rules) -> tuple[float, float]:
                 in_some |= case.trial[each, i] != 0
                 in_all &= case.trial[each, i] != 0
         case.standing[i] = ISOLATED if in_all else SUSPECT if in_some else TRUSTED
+    _weigh_opposites(precision, case, rules, price)
     widening = _evaluate(precision, case, case.blamed, rules)[1]
     for i in range(len(case.blamed)):
         impossible = case.regression.error[i] ** 2 > IMPOSSIBLE**2 * case.variance[i]
@@ -84,9 +98,7 @@ def _explain(
 ) -> float:
     """Fill `blamed` with an explanation that spares one sensor, and return its cost."""
     blamed.fill(0)
-    count, available = 0, 0
-    for i in range(len(blamed)):
-        available += not case.absent[i]
+    count, available = 0, _available(case)
     chi_square, widening = _evaluate(precision, case, blamed, rules)
     while _highest(case) > 1 and count < min(available // 2, MOST_BLAMED):
         blamed[_most_telling(case, spared)] = 1
@@ -94,10 +106,7 @@ def _explain(
         chi_square, widening = _evaluate(precision, case, blamed, rules)
 
     while count:
-        weakest = -1
-        for i in range(len(blamed)):
-            if blamed[i] and (weakest < 0 or case.score[i] < case.score[weakest]):
-                weakest = i
+        weakest = _weakest(case, blamed)
         # A lone rival need not pass its own limit to cast doubt.
         needed = rules.several if count > 1 else 1.0 if spared < 0 else 0.5
         needed *= widening
@@ -113,6 +122,96 @@ def _explain(
     for i in range(len(blamed)):
         cost += price - case.evidence[i] if blamed[i] else 0.0
     return cost
+
+
+@inner
+def _weigh_opposites(precision: Array, case: Case, rules: Rules, price: float) -> None:
+    """Look for explanations that swap several of the blamed for as many others, or fewer.
+
+    Jumps do not count here. Each is measured against the other sensors, so when several move at
+    once the honest ones seem to jump too, and the least precise of them the most. One side wins
+    only if the other would take the plant impossibly far from where it usually is.
+    """
+    blamed, opposite, size = case.blamed, case.trial[0], _count(case.blamed)
+    if size < 2:
+        return
+    chi_square, decisive = _evaluate(precision, case, blamed, rules)[0], IMPOSSIBLE**2 + price
+    for spared in range(len(blamed)):
+        if not blamed[spared] or case.tied[spared]:
+            continue
+        worse_by = _explain_opposite(precision, case, opposite, spared, size, rules) - chi_square
+        swapped = 0
+        for i in range(len(blamed)):
+            swapped += blamed[i] != 0 and not opposite[i]
+        if swapped < 2 or not _count(opposite) or worse_by > decisive:
+            continue
+        for i in range(len(blamed)):
+            if blamed[i] == opposite[i]:
+                continue
+            if worse_by >= -decisive:
+                case.tied[i], case.standing[i] = LEFT_OUT if blamed[i] else KEPT_IN, SUSPECT
+            else:
+                blamed[i], case.tied[i] = opposite[i], UNTIED
+                case.standing[i] = ISOLATED if opposite[i] else TRUSTED
+        if worse_by < -decisive:
+            return
+
+
+@inner
+def _explain_opposite(
+    precision: Array, case: Case, blamed: Codes, spared: int, size: int, rules: Rules
+) -> float:
+    """Fill `blamed` with at most `size` sensors that disagree with the spared one. Returns the χ²
+    of the rest. The search may blame its allies first, so it goes past that size and comes back."""
+    blamed.fill(0)
+    count, most = 0, min(2 * size, _available(case)) - 1
+    chi_square = _evaluate(precision, case, blamed, rules)[0]
+    while _highest(case) > 1 and count < most:
+        blamed[_most_telling(case, spared)] = 1
+        count += 1
+        chi_square = _evaluate(precision, case, blamed, rules)[0]
+    while count > size:
+        blamed[_weakest(case, blamed)] = 0
+        count -= 1
+        chi_square = _evaluate(precision, case, blamed, rules)[0]
+    return chi_square
+
+
+@inner
+def tied_error(case: Case) -> float:
+    """By how much the two sides of a tie differ, or 0 if there is none."""
+    largest = 0.0
+    for i in range(len(case.tied)):
+        if case.tied[i] == LEFT_OUT:
+            largest = max(largest, abs(case.regression.error[i]))
+    return largest
+
+
+@inner
+def _count(blamed: Codes) -> int:
+    count = 0
+    for i in range(len(blamed)):
+        count += blamed[i] != 0
+    return count
+
+
+@inner
+def _available(case: Case) -> int:
+    """How many sensors take part."""
+    available = 0
+    for i in range(len(case.blamed)):
+        available += not case.absent[i]
+    return available
+
+
+@inner
+def _weakest(case: Case, blamed: Codes) -> int:
+    """Of the blamed, the one that stands out least."""
+    weakest = -1
+    for i in range(len(blamed)):
+        if blamed[i] and (weakest < 0 or case.score[i] < case.score[weakest]):
+            weakest = i
+    return weakest
 
 
 @inner

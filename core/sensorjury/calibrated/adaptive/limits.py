@@ -80,9 +80,16 @@ def set_limits(bank: Constants, state: State, work: Workspace) -> None:
 @inner
 def show_history(bank: Constants, state: State, work: Workspace) -> None:
     """Put into the case what each sensor's own past says: its jumps, and how far it ranges."""
-    case, weight = work.case, bank.tuning.clean_weight
+    case = work.case
     for i in range(bank.sensors):
         case.jump[i, 0], case.jump[i, 1] = state.jump[i, 0], state.jump[i, 1]
         case.jump_spread[i] = state.jump_spread[i]
-        variance = (1 - weight) * state.covariance[i, i] + weight * bank.recent_covariance[i, i]
-        case.variance[i] = variance + bank.floor[i, i]
+        case.variance[i] = own_variance(bank, state, i)
+
+
+@inner
+def own_variance(bank: Constants, state: State, i: int) -> float:
+    """How far a sensor ranges by itself, whatever the others read."""
+    weight = bank.tuning.clean_weight
+    variance = (1 - weight) * state.covariance[i, i] + weight * bank.recent_covariance[i, i]
+    return float(variance + bank.floor[i, i])

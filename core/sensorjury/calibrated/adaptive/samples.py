@@ -4,7 +4,7 @@ import math
 
 from sensorjury.arrays import Array
 from sensorjury.calibrated.adaptive import faults, limits, symptoms
-from sensorjury.calibrated.adaptive.isolation import Rules, isolate
+from sensorjury.calibrated.adaptive.isolation import UNCHECKED, Rules, isolate
 from sensorjury.calibrated.adaptive.regression import find_errors, invert, leave_out
 from sensorjury.calibrated.adaptive.state import (
     ISOLATED,
@@ -25,12 +25,7 @@ def take(bank: Constants, state: State, work: Workspace, y: Array, u: Array, row
     """Returns whether this sample has made a fault urgent."""
     level, jumps, p = work.level, work.jumps, bank.sensors
     if not work.ready[0]:
-        weight, floor = bank.tuning.clean_weight, bank.floor
-        invert(state.covariance, bank.recent_covariance, weight, floor, work.precision)
-        invert(state.jump_covariance, bank.jump_covariance, weight, floor, work.jump_precision)
-        leave_out(work.precision, level)
-        leave_out(work.jump_precision, jumps)
-        work.ready[0] = 1
+        prepare(bank, state, work)
 
     for j in range(len(state.signal)):
         jumps.deviation[j] = state.signal[j]
@@ -63,6 +58,30 @@ def take(bank: Constants, state: State, work: Workspace, y: Array, u: Array, row
 
 
 @inner
+def prepare(bank: Constants, state: State, work: Workspace) -> None:
+    """Bring the precisions, and the regressions on them, in line with what has been learnt."""
+    weight, floor = bank.tuning.clean_weight, bank.floor
+    invert(state.covariance, bank.recent_covariance, weight, floor, work.precision)
+    invert(state.jump_covariance, bank.jump_covariance, weight, floor, work.jump_precision)
+    leave_out(work.precision, work.level)
+    leave_out(work.jump_precision, work.jumps)
+    work.ready[0] = 1
+
+
+@inner
+def review(bank: Constants, state: State, work: Workspace) -> None:
+    """Find the last sample's errors again, without a sensor whose fault has just begun. Its lie was
+    in the others' expected values, and would make suspects of them."""
+    _regress(bank, state, work)
+    level, trusted = work.level, False
+    for i in range(bank.sensors):
+        trusted |= not level.out[i]
+    for i in range(bank.sensors):
+        state.sample_error[i] = level.error[i] if trusted else math.nan
+        state.sample_spread[i] = level.spread[i]
+
+
+@inner
 def expect(bank: Constants, state: State, expected: Array) -> None:
     """What each sensor should have read at the last sample, or NaN if no reading was trusted.
     That includes no drift that has become an alarm, nor that of a sensor that is missing."""
@@ -72,6 +91,17 @@ def expect(bank: Constants, state: State, expected: Array) -> None:
             error = faults.against_fit(state, i, error)
         deviation = (state.signal[i] if present else state.offset[i]) - error + state.accepted[i]
         expected[i] = deviation * bank.scale[i] + bank.center[i] + state.direction[i]
+
+
+@inner
+def withhold_unchecked(bank: Constants, state: State, work: Workspace, expected: Array) -> None:
+    """A sensor has no expected value while all those that usually check it are missing or faulty.
+    What is left is only its own recent mean."""
+    for i in range(bank.sensors):
+        alone = UNCHECKED**2 * limits.own_variance(bank, state, i)
+        usually_checked = 1 / work.precision[i, i] < alone / 4
+        if usually_checked and state.sample_spread[i] ** 2 > alone:
+            expected[i] = math.nan
 
 
 @inner
@@ -248,14 +278,15 @@ def _is_gross(bank: Constants, state: State, work: Workspace) -> bool:
     for i in range(bank.sensors):
         error = case.regression.error[i]
         named = case.blamed[i] and case.standing[i] == ISOLATED and abs(error) > bank.tolerance[i]
-        named &= not faults.is_repair(state, i, error)
+        named &= not (faults.is_repair(state, i, error) or state.tied[i])
         if named and not symptoms.outvoted_by_frozen(bank, state, case, i):
             faults.begin(state, case, i, OFFSET, error)
-            state.error[i], state.sample_error[i] = error, error
+            state.error[i] = error
             state.sudden[i], state.fault_age[i], found = True, -1, True
     if found:
         counters.gross, counters.urgent = 0, 1
         faults.show(state)
+        review(bank, state, work)
         # Its onset has shown in the others' jumps too, and would pass for their noise.
         for sums in (state.jump_count, state.jump_squares, state.jump_peak, state.sample_peak):
             sums.fill(0.0)

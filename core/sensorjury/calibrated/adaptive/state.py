@@ -13,6 +13,7 @@ from sensorjury.model import Matrices
 
 TRUSTED, SUSPECT, ISOLATED = range(3)  # a sensor's standing
 NO_FAULT, OFFSET, NOISY, STUCK = range(4)
+UNTIED, LEFT_OUT, KEPT_IN = range(3)  # a sensor's side, where two explanations are tied
 BLIND, OK, ATTACK, UNEXPLAINED = range(4)  # a window's status
 MOST_BLAMED = 6  # sensors that one window can newly blame
 CONFIRM = 6  # windows by which those that blame a sensor for drift must outnumber the others
@@ -129,6 +130,7 @@ class State(NamedTuple):
     fault_standing: Codes
     sudden: Codes  # did the fault begin with a jump?
     rivals: Codes  # [i, k]: could k be at fault in i's place?
+    tied: Codes  # [i]: its side of a tie that is being held
     suspected: Codes  # in the last window
     standing: Codes  # in the verdict
     drifting: Codes
@@ -162,6 +164,7 @@ class Case(NamedTuple):
     cost: Array  # [explanation]
     blamed: Codes  # [i] in the best explanation
     standing: Codes
+    tied: Codes  # [i]: its side of a tie; those that are `LEFT_OUT` are among the blamed
 
 
 class Workspace(NamedTuple):
@@ -265,6 +268,7 @@ def new_workspace(bank: Constants) -> Workspace:
         cost=np.zeros(1 + MOST_BLAMED),
         blamed=np.zeros(p, np.uint8),
         standing=np.zeros(p, np.uint8),
+        tied=np.zeros(p, np.uint8),
     )
     return Workspace(
         ready=np.zeros(1, np.uint8),

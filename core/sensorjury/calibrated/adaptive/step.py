@@ -5,7 +5,13 @@ from typing import Any
 
 from sensorjury.arrays import Array
 from sensorjury.calibrated.adaptive import drift, faults, learning, limits, samples, symptoms
-from sensorjury.calibrated.adaptive.isolation import IMPOSSIBLE, Rules, isolate, only_partner
+from sensorjury.calibrated.adaptive.isolation import (
+    IMPOSSIBLE,
+    Rules,
+    isolate,
+    only_partner,
+    tied_error,
+)
 from sensorjury.calibrated.adaptive.regression import find_errors, invert, leave_out
 from sensorjury.calibrated.adaptive.state import (
     ATTACK,
@@ -18,6 +24,7 @@ from sensorjury.calibrated.adaptive.state import (
     SUSPECT,
     TRUSTED,
     UNEXPLAINED,
+    UNTIED,
     Constants,
     State,
     Workspace,
@@ -51,6 +58,7 @@ def advance(
         urgent = samples.take(bank, state, work, y, u, row)
         if len(expected):
             samples.expect(bank, state, expected[row])
+            samples.withhold_unchecked(bank, state, work, expected[row])
         if urgent:
             return -(row + 1)
     return stop
@@ -99,8 +107,12 @@ def _gather(bank: Constants, state: State, work: Workspace, length: int) -> bool
 @inner
 def _judge(bank: Constants, state: State, work: Workspace) -> tuple[int, float]:
     case, counters = work.case, state.counters[0]
+    if not work.ready[0]:  # the window's samples came before a snapshot
+        samples.prepare(bank, state, work)
     faults.reopen(state)
     highest = _isolate(bank, state, work)
+    if faults.untie(state, case):
+        highest = _isolate(bank, state, work)
     if highest > 1 and _has_returned(bank, state, work):
         highest = _isolate(bank, state, work)
     _measure(bank, state, work)
@@ -117,7 +129,9 @@ def _judge(bank: Constants, state: State, work: Workspace) -> tuple[int, float]:
         changed = False
     drift.observe(bank, state, work, highest**2 if changed else 1.0)
     _follow_faults(bank, state, work)
+    tied = False
     for i in range(bank.sensors):
+        tied |= state.tied[i] != UNTIED or (case.tied[i] != UNTIED and case.blamed[i] != 0)
         if case.blamed[i] and confirmed and not counters.calibrating:
             faults.begin(state, case, i, kind if i == odd else OFFSET, case.regression.error[i])
         named = case.standing[i] == ISOLATED
@@ -127,6 +141,8 @@ def _judge(bank: Constants, state: State, work: Workspace) -> tuple[int, float]:
         disagrees = changed and not case.absent[i] and case.score[i] > 1
         state.suspected[i] = SUSPECT if disagrees else case.standing[i]
         state.error[i] = case.regression.error[i] if state.present[i] else state.error[i]
+    if confirmed:
+        samples.review(bank, state, work)
     waiting = counters.upset and (counters.upset <= bank.tuning.hold or highest > ABSURD)
     counters.displaced = DISPLACED if counters.upset else max(counters.displaced - 1, 0)
     for j in range(len(work.deviation)):
@@ -135,16 +151,21 @@ def _judge(bank: Constants, state: State, work: Workspace) -> tuple[int, float]:
         learning.learn(bank, state, work, highest, changed)
 
     drift.judge(bank, state, work)
+    for i in range(bank.sensors):  # the case is now the one that holds sensors to their tolerances
+        tied |= case.tied[i] != UNTIED and state.past_tolerance[i] != TRUSTED
     faults.resolve(state)
     faults.show(state)
-    held = False
+    held, any_named = False, False
     for i in range(bank.sensors):
         held |= state.standing[i] != TRUSTED
     for i in range(bank.sensors):
         # Beside an open fault there is less to go by, so a second name waits for its second window.
         newly = min(state.suspected[i], SUSPECT) if held else state.suspected[i]
         state.standing[i] = max(state.standing[i], newly)
-    status = ATTACK if any_blamed or held else UNEXPLAINED if changed else OK
+        any_named |= state.standing[i] == ISOLATED
+    status = UNEXPLAINED if changed else OK
+    if any_blamed or held:
+        status = UNEXPLAINED if tied and not any_named else ATTACK
     return status, max(highest, 1.0) if status != OK else min(highest / counters.widening, 1.0)
 
 
@@ -213,6 +234,7 @@ def _spare_the_moving(bank: Constants, state: State, work: Workspace) -> bool:
         if case.blamed[i] and symptoms.outvoted_by_frozen(bank, state, case, i):
             case.blamed.fill(0)
             case.standing.fill(TRUSTED)
+            case.tied.fill(UNTIED)
             return True
     return False
 
@@ -223,11 +245,13 @@ def _weigh_blame(bank: Constants, state: State, work: Workspace) -> tuple[bool, 
     one was let off. An error within its tolerance is learnt at once, and left to the slow clock."""
     case = work.case
     any_blamed, confirmed, tolerated = False, False, False
+    tie_tolerated = _is_tie_tolerated(bank, work)
     for i in range(bank.sensors):
         if not case.blamed[i]:
             continue
         error = case.regression.error[i]
-        if max(abs(error), abs(error + state.drift[i])) > bank.tolerance[i]:
+        tolerated_if_own = max(abs(error), abs(error + state.drift[i])) <= bank.tolerance[i]
+        if not tolerated_if_own or (case.tied[i] and not tie_tolerated):
             any_blamed, confirmed = True, confirmed or state.suspected[i] != 0
         else:
             tolerated, case.blamed[i], case.standing[i] = True, 0, TRUSTED
@@ -238,6 +262,16 @@ def _weigh_blame(bank: Constants, state: State, work: Workspace) -> tuple[bool, 
     if tolerated and not any_blamed:
         case.standing.fill(TRUSTED)
     return any_blamed, confirmed, tolerated
+
+
+@inner
+def _is_tie_tolerated(bank: Constants, work: Workspace) -> bool:
+    """The error may be that of either side, so it must be within the tolerance of all. To learn it
+    for just one sensor would move that one to the other side, and so decide the tie."""
+    error, tolerated = tied_error(work.case), True
+    for i in range(bank.sensors):
+        tolerated &= not work.case.tied[i] or error <= bank.tolerance[i]
+    return tolerated
 
 
 @inner
