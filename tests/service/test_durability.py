@@ -4,6 +4,7 @@ import random
 import resource
 import shutil
 import sqlite3
+import subprocess
 import time
 from contextlib import aclosing, closing
 from pathlib import Path
@@ -15,7 +16,7 @@ from sensorjury import Monitor
 from sensorjury_design import Attack, simulate
 from sensorjury_gateway.client import Client
 from tests.service.harness import QuickServer, assert_history, encode, path_of, verdicts
-from tests.support import wait_until
+from tests.support import blocks, program, wait_until
 
 PLANT = "two-state-sine"
 FORMAT_1 = Path(__file__).parent / "format-1"
@@ -123,11 +124,15 @@ def test_a_full_disk_is_told_to_the_gateway_and_loses_nothing(tmp_path, sine_ban
 def test_a_backup_of_a_running_service_restores_and_leaves_no_subscriber_deaf(
     tmp_path, sine_bank, story
 ):
+    program("sqlite3")
+    (command,) = [block for block in blocks("operations.md", "sh") if "backup.db" in block]
     with QuickServer(tmp_path, sine_bank) as server:
-        server.feed(PLANT, story.y[:700], story.u[:700])
+        (tmp_path / "sensorjury-data").symlink_to(server.data_dir)
+        (tmp_path / "backup.new").write_text("left by a backup that was interrupted")
+        for part in (slice(0, 300), slice(300, 700)):  # the second backup replaces the first
+            server.feed(PLANT, story.y[part], story.u[part])
+            subprocess.run(command, shell=True, cwd=tmp_path, check=True, timeout=60)
         backed_up = server.status(PLANT), server.events()
-        with closing(sqlite3.connect(server.data_dir / "sensorjury.db")) as database:
-            database.execute("VACUUM INTO ?", [str(tmp_path / "backup.db")])
         server.feed(PLANT, story.y[700:], story.u[700:])
         last_seen = server.events()[-1]["id"]
         server.kill()
