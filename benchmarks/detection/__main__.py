@@ -3,6 +3,7 @@
 import argparse
 import sys
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 from joblib import Parallel, delayed
@@ -30,6 +31,14 @@ def measure(name: str, data: Path, quick: bool) -> Scores:
     return scores
 
 
+def write_pages(results: Sequence[Scores]) -> None:
+    summary = report.summary(results)
+    print(summary)
+    PAGE.with_name("detection.md").write_text(summary, encoding="utf-8")
+    PAGE.with_name("detection-tables.md").write_text(report.tables(results), encoding="utf-8")
+    publish("detection", report.SECTION)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.detection", description=__doc__)
     parser.add_argument("--data", type=Path, metavar="DIR", help="the folder of the recordings")
@@ -47,7 +56,7 @@ def main() -> None:
             parser.error(f"{name} is a recording; give its folder with --data")
         for file in RECORDINGS[name].files:
             if not (options.data / file).is_file():
-                parser.error(f"no {options.data / file}; docs/detection.md lists the files")
+                parser.error(f"no {options.data / file}; docs/detection-tables.md lists the files")
 
     jobs = (delayed(measure)(name, options.data, options.quick) for name in names)
     results = Parallel(n_jobs=-1 if len(names) > 1 else 1, batch_size=1)(jobs)
@@ -56,8 +65,7 @@ def main() -> None:
         return
     IMAGES.mkdir(exist_ok=True)
     plot(results).savefig(IMAGES / "detection.png", dpi=110)
-    PAGE.with_name("detection.md").write_text(report.page(results), encoding="utf-8")
-    publish("detection", report.summary(results))
+    write_pages(results)
 
 
 if __name__ == "__main__":

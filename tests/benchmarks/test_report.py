@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pytest
 
+from benchmarks import page as benchmarks_page
 from benchmarks.detection import __main__ as command
 from benchmarks.detection import reasons, report
 from benchmarks.detection.plot import plot
@@ -60,11 +61,30 @@ def test_who_wins_a_row(measure, ours, theirs, outcome):
 
 def test_a_lost_row_is_shown_with_its_gap_and_its_reason():
     assert "in 2, level in 1 and behind in 1" in " ".join(report.summary([SCORES]).split())
-    page = report.page([SCORES])
+    page = report.tables([SCORES])
     assert f"### {reasons.MEMORY}" in page
     assert "| tank | bias | 0.6 | 0.3 (EKF CUSUM) | ×2.00 | 60% isolated, 40% undetected" in page
     assert "| Bias | never | 0.6 | **0.3** | 2 | 0.1 |" in page
     assert "×2.00" in [text.get_text() for text in plot([SCORES]).axes[0].texts]
+
+
+def test_the_comparison_fits_on_a_screen_and_its_tables_are_beside_it(monkeypatch, tmp_path):
+    for module in (command, benchmarks_page):
+        monkeypatch.setattr(module, "PAGE", tmp_path / "benchmarks.md")
+    command.write_pages([replace(SCORES, name=f"case {i}") for i in range(14)])
+    comparison, tables, section = (
+        (tmp_path / name).read_text(encoding="utf-8")
+        for name in ("detection.md", "detection-tables.md", "benchmarks.md")
+    )
+    assert len(comparison.splitlines()) + len(reasons.REASONS) <= 50  # had it every cause of loss
+    assert "(detection-tables.md)" in comparison and "(detection.md)" in section
+    assert "is generated" in comparison and "is generated" in tables[:200]
+    assert tables.count("| Bias | never |") == 14 and "| Bias |" not in comparison + section
+
+
+def test_a_faint_attack_is_shown_with_its_case():
+    faint = replace(SCORES, faint={PROVED: 0.01, CALIBRATED: 0.92})
+    assert report.case_section(faint).endswith("| 1.0% | 92.0% |")
 
 
 def test_a_winner_with_too_many_false_alarms_is_marked():
