@@ -36,7 +36,8 @@ def main() -> None:
 ## Design time
 
 `python -m benchmarks.designing` times the whole `design` command, as the median of {ROUNDS} runs.
-The baseline is a Python that only imports cvxpy, which takes {baseline:.1f} s.
+The baseline is the time to start Python and import the solver library cvxpy, which is
+{baseline:.1f} s. A bank whose method is parity or set membership has no observers.
 
 {table(["Example", "Observers", "Time", "Against the baseline"], rows)}
 """,

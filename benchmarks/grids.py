@@ -165,11 +165,12 @@ def main() -> None:
         f"""
 ## Power grids
 
-`python -m benchmarks.grids` writes the IEEE 14- and 118-bus systems as DC equations, with a meter
-of ±{NOISE} per unit on every injection and every line. The case data is read from PYPOWER
-{version("pypower")}, a port of MATPOWER. The time is that of the whole `design` command with no
-`max_attacked`, as the median of {ROUNDS} runs. Its baseline is a Python that only imports cvxpy,
-which takes {baseline:.1f} s. The speed is the monitor's, on one core.
+`python -m benchmarks.grids` writes the IEEE 14- and 118-bus systems as DC power-flow equations.
+Every injection and every line has a meter with a noise bound of ±{NOISE} per unit, and a *scan* is
+one reading of all the meters. The case data is read from PYPOWER {version("pypower")}, a port of
+MATPOWER. *Design* is the time of the whole `design` command with no `max_attacked`, as the median
+of {ROUNDS} runs. Its baseline is the time to start Python and import cvxpy, {baseline:.1f} s.
+The last column is the monitor's speed on one core.
 
 {table([*plant_header, "Design", "Against the baseline", "Clean scans a second"], times)}
 
@@ -179,9 +180,9 @@ with the largest normalised residual if that is above {THRESHOLD}. It is told th
 deviation and the nominal reactances. Where each true reactance is {UNCERTAINTY:.0%} off, up or
 down, sensorjury is also told that bound.
 
-A cell gives the share of scans in which the false meter was named, and then the share in which an
-honest one was. With no bias it gives the latter, of {CLEAN_SCANS:,} scans. Biases are in noise
-bounds.
+Each cell gives the share of scans in which the false meter was named, and then the share in which
+an honest one was. *No bias* gives only the second share, from {CLEAN_SCANS:,} scans. Each bias is a
+multiple of the noise bound.
 
 {table(["Reactances", "Test", "No bias", *(f"Bias of {bias}" for bias in BIASES)], names)}
 """,

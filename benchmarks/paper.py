@@ -147,24 +147,26 @@ def main() -> None:
         "paper",
         f"""## The paper's experiment
 
-`python -m benchmarks.paper` repeats Example 1 of Yang, Murguia, Kuijper and Nešić on
-`examples/two-state-sine.yaml`: {runs} runs for each cell, with the attack starting at sample
-{start} and the next {STEPS} scored. Each figure is a share of windows. *Isolated* means that the
-attacked sensor, and no other, was named.
+`python -m benchmarks.paper` repeats Example 1 of the paper by Yang, Murguia, Kuijper and Nešić,
+whose plant is `examples/two-state-sine.yaml`. Each figure is a share of the windows in {runs} runs.
+The attack starts at sample {start}, and the next {STEPS} samples are scored. N is the number of
+samples in a window, and "y2 U(±1)" means that uniform noise of up to ±1 is added to the sensor y2.
+*Isolated* means that the attacked sensor, and no other, was named.
 
-The paper's algorithms appear three times: with thresholds from proved ISS gains, with thresholds
-from simulated ones as in the paper, and *tuned* as far as they go. The tuned observers have the
-same error dynamics but weigh the sensors evenly, and their thresholds are lowered until they flag
-{FALSE_ALARMS:.1%} of clean windows, which gives up the guarantee.
-The residual test is the proved tier.
+The *residual test* is the test that gives sensorjury's proved verdicts. The paper's algorithms
+appear three times. Their thresholds come from bounds on how much noise can move an observer, which
+are called ISS gains. These gains are first proved, and then simulated as in the paper. Last, the
+algorithms are *tuned* as far as they go. The tuned observers have the same error dynamics but weigh
+the sensors evenly, and their thresholds are lowered until they flag {FALSE_ALARMS:.1%} of clean
+windows, which gives up the guarantee.
 
 {table([*header, "Clean windows flagged"], rows)}
 
 ![Share of windows detected and isolated, against the attack's size](images/paper.png)
 
-The residual test settles in {ours} samples. The paper's k* is {proved} samples with proved gains
-and {sampled} with simulated ones, and its threshold z̄ is {proved_limit:.2f} and
-{simulated_limit:.2f}.
+The residual test settles in {ours} samples. The paper's settling time k* is {proved} samples with
+proved gains and {sampled} with simulated ones. Its threshold z̄ is {proved_limit:.2f} with the
+former and {simulated_limit:.2f} with the latter.
 
 The paper starts its observers at the true state; here they know only a box around it. It gives
 neither its input nor its observers' gains, so its own runs may have scored better than its rows

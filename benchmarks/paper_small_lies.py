@@ -108,9 +108,10 @@ def measure(bank: Bank, runs: int) -> None:
         "paper-small-lies",
         f"""### Small biases, and an attacker who hops
 
-The same command measures these, with N = {bank.model.window} and {STEPS} samples in each run.
-This is the share of windows in which a steady bias on y4 is isolated, over {runs} runs, with and
-without the [averages](method.md#averages). The last column is the bias that `design` promises.
+The same command measures these, in windows of {bank.model.window} and runs of {STEPS} samples.
+The first table gives the share of windows in which a steady bias on y4 is isolated, over {runs}
+runs, with and without [averaging the residuals](method.md#averages). Its last column is the
+smallest bias that `design` promises to isolate.
 
 {table(sizes, bias_rows(bank, runs))}
 
@@ -121,10 +122,11 @@ names.
 
 {table(shares, hopping)}
 
-The rule's cost is a wait for the name. A bias begins {PAUSE} samples after another has ended, or
-{PAUSE + PAUSE // 2} after the observers were thrown off by a false ρ. These are the median and the
-longest wait, in samples, over every pair of sensors and {few} runs. Sizes are multiples of the bias
-that is sure to be isolated with no averages.
+The rule can delay the naming of a real fault, and the last table measures that. A bias begins after
+nothing at all, or {PAUSE} samples after a bias on another sensor has ended, or {PAUSE + PAUSE // 2}
+samples after an upset, in which a false known term ρ threw the observers off. Each cell gives the
+median wait for the name and then the longest, in samples, over every pair of sensors and {few}
+runs. The sizes are multiples of the bias that is sure to be isolated without averaging.
 
 {table(["After", "", *(f"× {times}" for times in SECOND_FAULTS)], sorted(delays))}
 """,

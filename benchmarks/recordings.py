@@ -26,23 +26,27 @@ WINDOWS = 20_000  # of the paper's example, to learn from and again to test
 INTRODUCTION = """\
 ## Calibrated evidence on recordings
 
-`python -m benchmarks.recordings --data DIR`. Each bank is fitted and calibrated on the training
-part alone, with default settings but for the window and the false-alarm rate. A bias is injected
-into one sensor at a time, upwards and then downwards, for the whole test. It counts as isolated
-in a window that names that sensor and no other. The banks of the mast and the gyros adapt, and
-their bias is there from the first sample, so there is no step to see. There a sensor is named by
-the window's verdict or by a drift finding that is open at the window's end. The defaults were
-developed with these recordings at hand, so this is no blind test."""
+`python -m benchmarks.recordings --data DIR` measures calibrated limits on three short recordings
+and one simulation, which are described under the table. Each bank is fitted and calibrated on the
+training part alone. All settings are the defaults, except the window and the false-alarm rate. The
+defaults were developed with these recordings at hand, so this is not a blind test.
+
+A bias is injected into one sensor at a time, upwards and then downwards, for the whole test. It
+counts as isolated in a window that names that sensor and no other. The banks of the mast and the
+gyros adapt, and since the bias is there from the first sample, they have no step to see. For those
+two, a drift finding that is open at the window's end also counts as naming the sensor."""
 CREDITS = """\
-- **Mast**: six anemometers, every 10 minutes, in windows of 6 at a rate of 0.01. A year to train,
-  and the next ten months to test. Biases go into the part before one anemometer dies. From the
-  demo data of brightwind (MIT), a modified data set whose faults BrightWind labelled.
-- **Gyros**: four pitch gyros on a drone, at 10 Hz, in windows of 10 at 0.01. Two flights to train,
-  and a third to test. By Hurwitz and Klein
+- **Mast** is six anemometers that are read every 10 minutes. Its windows have 6 samples, and its
+  false-alarm rate is 0.01. A year trains the bank, and the next ten months test it. Biases go into
+  the part before one anemometer dies. It comes from the demo data of brightwind (MIT), a modified
+  data set whose faults BrightWind labelled.
+- **Gyros** is four pitch gyros on a drone, at 10 Hz. Its windows have 10 samples, and its rate is
+  0.01. Two flights train the bank, and a third tests it. It was recorded by Hurwitz and Klein
   (ansfl/Quadrotor-Dead-Reckoning-with-Multiple-Inertial-Sensors, CC BY 4.0).
-- **Rig**: four tank levels as 10 Hz means, with `examples/quadruple-tank.yaml` at 0.001. A minute
-  to calibrate, and the next to test. Recorded by Kristian Soltesz (modelon-community/PyFMI).
-- **Paper's example**: simulated, at 0.001."""
+- **Rig** is four tank levels, averaged to 10 Hz. Its model is `examples/quadruple-tank.yaml`, and
+  its rate is 0.001. One minute calibrates the bank, and the next tests it. It was recorded by
+  Kristian Soltesz (modelon-community/PyFMI).
+- **Paper's example** is simulated, and its rate is 0.001."""
 
 
 def mast(folder: Path) -> Iterator[Row]:

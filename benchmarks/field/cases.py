@@ -44,10 +44,11 @@ def vanes(data: Recording) -> str:
     slip = data.faulty[:, vane] & early
     return (
         f"**Angles.** The {len(data.sensors)} wind vanes of {data.name} are fitted with `angles`. "
-        f"Alarms in {data.clean.sum():,} clean windows: {false.sum()}. Of those windows "
-        f"{(north & data.clean).sum():,} hold or follow a passing of north, with "
-        f"{(false & north).sum()} of the alarms. With every reading turned by 180°, "
-        f"{(false & ~seen_turned.raised).sum()} of the alarms go away. {SLIPPED_VANE} is named in "
+        f"Their {data.clean.sum():,} clean windows have {false.sum()} alarms. In "
+        f"{(north & data.clean).sum():,} of those windows a vane passes north, or has just done "
+        f"so, and {(false & north).sum()} of the alarms fall in them. An alarm that north caused "
+        f"would go away if every reading were turned by 180°, and "
+        f"{(false & ~seen_turned.raised).sum()} do. The vane {SLIPPED_VANE} is named in "
         f"{percent(seen.blamed[slip, vane]):.0f}% of the {slip.sum():,} windows of its labelled "
         f"slip, by an alarm or a drift finding."
     )

@@ -29,16 +29,18 @@ def section(
     introduction = f"""\
 ## Months on real plants
 
-`python -m benchmarks.field --data DIR` runs {len(names)} public recordings, with
-{total(ours).clean:,.0f} clean windows, and one set of defaults. Those defaults were developed with
-these recordings at hand, so this is no blind test."""
+This measures how a bank that was learnt from data alone behaves when it is left to run for months.
+`python -m benchmarks.field --data DIR` runs {len(names)} public recordings, which hold
+{total(ours).clean:,.0f} clean windows, all with the same default settings. Those defaults were
+developed with these recordings at hand, so this is not a blind test. The columns are explained
+under the table."""
     rows = [[name, *cells(figures)] for name, figures in zip(names, ours, strict=True)]
     return "\n\n".join(
         [
             introduction,
             table(["Method", *TOTALS], [[name, *totals(each)] for name, each in results.items()]),
             METHOD.read_text(encoding="utf-8").strip(),
-            "sensorjury on each recording:",
+            "These are sensorjury's figures on each recording:",
             table(["Recording", "Clean", "False", "In alarm", "By default", *SHARES], rows),
             *cases,
             _sources(catalogue),
@@ -50,29 +52,36 @@ def leave_out_section(results: Results, fixed: Sequence[Figures]) -> str:
     chosen = leave_out.choices(results, fixed)
     left_out = [results[setting][place] for place, setting in enumerate(chosen)]
     counted = "; ".join(
-        f"{setting} for {count}" for setting, count in Counter(chosen).most_common()
+        f"{setting} for {count} of the recordings"
+        for setting, count in Counter(chosen).most_common()
     )
     rows = [["The defaults", *totals(results[Setting()])], ["Left out", *totals(left_out)]]
     return f"""\
 ### With each recording left out
 
-`python -m benchmarks.field --data DIR --leave-out` tries each constant of the adaptive test lower
-and higher, one at a time: by a factor of {leave_out.TIME_FACTOR:g} for times, and of
-{leave_out.FACTOR:g} for the rest. Each recording is then judged with whichever of these
-{len(results)} settings, the defaults included, has the least loss on the others.
-That shows how much rests on the constants' exact values. The design, and the defaults from which
-the trials start, have still seen every recording.
+This shows how much the figures above rest on the exact values of the adaptive test's constants.
+`python -m benchmarks.field --data DIR --leave-out` tries each constant lower and higher, one at a
+time. It changes times by a factor of {leave_out.TIME_FACTOR:g}, and the rest by a factor of
+{leave_out.FACTOR:g}. With the defaults, that makes {len(results)} settings. Each recording is then
+judged with the setting that does best on all the other recordings. It is still not a blind test,
+since the design and the defaults from which the trials start have seen every recording.
 
 {table(["Setting", *TOTALS], rows)}
 
-The choices were: {counted}.
+The chosen settings were: {counted}.
 
-The aims are at most 1 false alarm in 1,000 clean windows, worst 5, drifting 15, wrong 2 and real
-wrong 8; at least step 10 of 85, ramp 80 and real 65; and no recording's step 10 more than 5 below
-the fixed bank's. The loss sums the shortfalls, each as a share of the errors that its aim allows. A
-margin counts {leave_out.MARGIN_REWARD:g} times as much the other way. On all the recordings the
-defaults' loss is {leave_out.loss(results[Setting()], fixed):.2f}.
-These constants change it most:
+The setting that does best is the one with the least *loss*, which measures how far it falls short
+of these aims. They are named by the columns above.
+
+- There is at most 1 false alarm in 1,000 clean windows.
+- *Worst* is at most 5%, *Drifting* 15%, *Wrong* 2% and *Real wrong* 8%.
+- *Step 10* is at least 85%, *Ramp* 80% and *Real* 65%.
+- On no recording is *Step 10* more than 5 points below that of the bank with fixed limits.
+
+The loss adds up the shortfalls, each as a share of the errors that its aim allows. Beating an aim
+lowers the loss, but counts only {leave_out.MARGIN_REWARD:g} times as much. Over all the recordings,
+the loss of the defaults is {leave_out.loss(results[Setting()], fixed):.2f}. The table lists the
+constants that change it most. Each cell gives the change in the loss, and the value that was tried.
 
 {_weightiest(results, fixed)}"""
 
