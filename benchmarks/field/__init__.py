@@ -6,5 +6,6 @@ product     sensorjury, through its public interface
 baselines   leave-one-out regression and auto-associative kernel regression
 cases       two recordings that ask a question of their own
 leave_out   the adaptive test's constants, chosen without the recording that judges them
+plot        the picture in the README
 report      the sections of docs/benchmarks.md
 """

@@ -11,10 +11,11 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.field import cases, leave_out, report
 from benchmarks.field.baselines import KernelRegression, LeaveOneOutRegression, tuned
-from benchmarks.field.product import as_fixed, calibrated_banks, score_banks
-from benchmarks.field.recording import Recording, read_catalogue, read_recording
+from benchmarks.field.plot import plot_drift
+from benchmarks.field.product import as_fixed, calibrated, calibrated_banks, designed, score_banks
+from benchmarks.field.recording import WINDOW, Recording, read_catalogue, read_recording
 from benchmarks.field.scoring import Figures, score
-from benchmarks.page import publish
+from benchmarks.page import IMAGES, publish
 
 
 def compare(recordings: Sequence[Recording]) -> tuple[dict[str, list[Figures]], list[str]]:
@@ -39,6 +40,13 @@ def compare(recordings: Sequence[Recording]) -> tuple[dict[str, list[Figures]], 
         if data.name == cases.DRIFTING:
             paragraphs.append(cases.drift(data, banks[0]))
     return results, paragraphs
+
+
+def draw(recordings: Sequence[Recording]) -> None:
+    for data in recordings:
+        if data.name == cases.DRIFTING:
+            bank = calibrated(data, designed(data, WINDOW))
+            plot_drift(data, bank).savefig(IMAGES / "drift.png", dpi=130)
 
 
 def leave_each_out(recordings: Sequence[Recording], jobs: int) -> str:
@@ -79,6 +87,8 @@ def main() -> None:
             results, paragraphs = compare(recordings)
             names = [data.name for data in scored]
             name, markdown = "field", report.section(results, names, paragraphs, catalogue)
+            if not options.print:
+                draw(recordings)
     if options.print:
         print(markdown)
     else:
