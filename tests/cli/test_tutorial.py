@@ -1,51 +1,19 @@
 """Follows docs/tutorial.md, and reads the tables in docs/data-files.md."""
 
 import re
-import shlex
-import shutil
-import subprocess
-from contextlib import ExitStack, suppress
 
-import httpx
 import numpy as np
 
 from sensorjury_cli.commands.replay import command
 from sensorjury_gateway.tables import read_samples
-from tests.support import CLI, EXAMPLES, ROOT, blocks, free_port, invoke, wait_until
-
-
-def ready(address):
-    with suppress(httpx.TransportError):
-        return httpx.get(f"http://{address}/readyz", trust_env=False).is_success
+from tests.following import follow
+from tests.support import ROOT, blocks
 
 
 def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    export = shutil.copy(EXAMPLES / "tank-export.csv", tmp_path / "export.csv")
-    assert export.read_text().startswith(blocks("tutorial.md", "text")[0])
-    port = free_port()
-    address = f"127.0.0.1:{port}"
-    session = "".join(blocks("tutorial.md", "console")).replace("127.0.0.1:8000", address)
-    steps = re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", session.replace("\n\n", "\n \n"), re.M)
-    assert len(steps) == 6
-
-    with ExitStack() as stack:
-        for line, shown in steps:
-            program, *arguments = shlex.split(line)
-            if arguments[0] == "serve":
-                server = subprocess.Popen([*CLI, *arguments, "--port", str(port)])
-                stack.enter_context(server)
-                stack.callback(server.terminate)
-                wait_until(lambda: ready(address), 200)
-                continue
-            if program == "curl":
-                printed = httpx.get(arguments[-1], trust_env=False).text
-            else:
-                result = invoke(*arguments)
-                assert result.exit_code == 0, result.output
-                printed = result.output
-            parts = (" ".join(part.split()) for part in shown.split("…"))
-            assert re.search(".*".join(map(re.escape, parts)), " ".join(printed.split())), printed
+    assert follow("tutorial.md") == 6
+    assert (tmp_path / "export.csv").read_text().startswith(blocks("tutorial.md", "text")[0])
 
 
 def test_the_example_tables_each_lack_one_reading(tmp_path):
