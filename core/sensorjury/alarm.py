@@ -131,6 +131,12 @@ class AlarmLogic:
                 return "cleared"
         return None
 
+    def repeat_window(self, coverage: Coverage) -> None:
+        """As `close_window`, for one more window that names the same sensors as the alarm."""
+        self.flagged, self.widening = self.flagged + 1, coverage.widening
+        for i in self.named:
+            self.named[i] += 1
+
     def accounts_for(self, finding: Finding) -> bool:
         """Whether a conflict that names nobody may be the doing of the sensors that have just been
         named. Their lies stay in the estimates for a while after their readings have stopped, and
@@ -223,12 +229,20 @@ class PlantAlarm:
         self.logic = AlarmLogic()
         self._plant, self._sensors, self._confirm = plant, sensors, confirm_windows
         self._uneven = uneven
+        # The last window's finding and share of readings, if the alarm named just its sensors and
+        # nothing has happened since. The same again then changes only counts and sizes.
+        self._steady: tuple[Finding, Sequence[float]] | None = None
+
+    def is_idle(self) -> bool:
+        """Whether a window in which nothing was detected would change nothing."""
+        return not (self.logic.open or self.logic.flagged or self.logic.unexplained)
 
     def would_name_more(self, finding: Finding) -> bool:
         return any(i not in self.logic.isolated for i in finding.isolated)
 
     def at_sample(self, finding: Finding, errors: Array | None, moment: Moment) -> list[Event]:
         """Take in a finding from the middle of a window, if it need not wait for the end."""
+        self._steady = None
         newly_named = [i for i in finding.isolated if i not in self.logic.isolated]
         known = self.logic.suspects
         if self._uneven and known and {*finding.isolated} <= {*known} <= {*finding.suspects}:
@@ -246,6 +260,13 @@ class PlantAlarm:
     def at_window_end(
         self, finding: Finding, errors: Array | None, coverage: Coverage, moment: Moment
     ) -> list[Event]:
+        if self.open and self._steady == (finding, coverage.present):
+            self.logic.repeat_window(coverage)
+            sizes = self.open.errors | self._by_name(errors, finding.isolated)
+            if len(sizes) == len(self.open.errors):
+                self.open = Alarm._of({**vars(self.open), "errors": sizes})
+                return []
+            return self._follow(None, sizes, moment)
         gone = not any(coverage.present[i] for i in self.logic.isolated)
         echo = gone and self.logic.accounts_for(finding)
         self.logic.echoes = self.logic.echoes + 1 if echo else 0
@@ -254,6 +275,8 @@ class PlantAlarm:
         change = self.logic.close_window(finding, coverage, self._confirm)
         if self._uneven and self.open and self.logic.knows_more():
             change = change or "changed"
+        is_steady = finding.isolated and {*finding.isolated} == self.logic.isolated.keys()
+        self._steady = (finding, coverage.present) if is_steady and not change else None
         if not (change or self.open):
             return []
         return self._follow(change, self._by_name(errors, finding.isolated), moment)
@@ -265,6 +288,7 @@ class PlantAlarm:
         return [self._event(self.open, "acknowledged", moment, by)]
 
     def accept(self, sensor: int, by: str, moment: Moment) -> list[Event]:
+        self._steady = None
         return self._follow(self.logic.accept(sensor), {}, moment, by) if self.open else []
 
     def _follow(
@@ -300,10 +324,11 @@ class PlantAlarm:
         return AlarmEvent(self._plant, run, time, seq, state, *said, by, dict(alarm.errors))
 
     def _by_name(self, errors: Array | None, sensors: Iterable[int]) -> dict[str, float]:
-        if errors is None:
-            return {}
-        sizes = ((self._sensors[i], errors.item(i)) for i in sensors)
-        return {name: size for name, size in sizes if math.isfinite(size)}
+        sizes = {}
+        for i in sensors:
+            if errors is not None and math.isfinite(size := errors.item(i)):
+                sizes[self._sensors[i]] = size
+        return sizes
 
     def _named(self, sensors: Iterable[int]) -> Names:
         return tuple(map(self._sensors.__getitem__, sorted(sensors)))

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 Status = Literal["settling", "ok", "attack", "unexplained", "blind"]
 Evidence = Literal["proved", "calibrated"]
@@ -31,6 +31,14 @@ def plain(value: Any) -> Any:
 
 
 class Record:
+    @classmethod
+    def _of(cls, fields: dict[str, Any]) -> Self:
+        """From all its fields, in their order. A frozen dataclass's own constructor takes several
+        times as long, which matters for what is made at every window."""
+        record = object.__new__(cls)
+        object.__setattr__(record, "__dict__", fields)
+        return record
+
     def to_dict(self) -> dict[str, Any]:
         """The record as it travels in JSON."""
         return {key: plain(value) for key, value in vars(self).items()}

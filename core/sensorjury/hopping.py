@@ -12,8 +12,7 @@ The rule takes names away and adds none, so whatever was proved without it still
 """
 
 from collections.abc import Callable
-
-import numpy as np
+from typing import Any
 
 from sensorjury.arrays import Array, Shape
 from sensorjury.verdict import Finding
@@ -34,10 +33,15 @@ class HoppingRule:
     def __init__(
         self, state: Array, memory: int, distances: Callable[[], Array] | None = None
     ) -> None:
-        self._clock = state[:1]  # samples in the windows that have closed
+        numbers: Any = state.data  # a memoryview, whose single items are far quicker to reach
+        sensors = len(state) // 2
+        self._clock = numbers[:1]  # samples in the windows that have closed
         # For each sensor, on that clock: until when a flagged window is remembered that did not
         # suspect it, and one that did.
-        self._cleared_until, self._suspected_until = state[1:].reshape(2, -1)
+        self._cleared_until, self._suspected_until = (
+            numbers[1 : 1 + sensors],
+            numbers[1 + sensors :],
+        )
         self._memory, self._distances = memory, distances
 
     def applied(self, finding: Finding) -> Finding:
@@ -57,10 +61,14 @@ class HoppingRule:
         if not (finding.evidence and self._memory):
             self._clock[0] += length
             return finding
-        if self._distances and (cleared := self._cleared(finding)):
+        cleared = self._cleared(finding)
+        if cleared and self._distances:
             distances = self._distances()
-            self._cleared_until[[i for i in cleared if distances[i] > FAR]] = 0
-        result = self._without(finding, self._cleared(finding))
+            for i in cleared:
+                if distances[i] > FAR:
+                    self._cleared_until[i] = 0
+            cleared = self._cleared(finding)
+        result = self._without(finding, cleared)
 
         self._clock[0] += length
         until, suspects = self._clock[0] + self._memory, set(finding.suspects)
@@ -73,7 +81,8 @@ class HoppingRule:
 
     def forget(self) -> None:
         """The test has started afresh, and no past lie can mislead it."""
-        self._cleared_until[:] = self._suspected_until[:] = 0
+        for i in range(len(self._cleared_until)):
+            self._cleared_until[i] = self._suspected_until[i] = 0
 
     def _cleared(self, finding: Finding) -> list[int]:
         """Those of the isolated that a recent flagged window did not suspect."""
@@ -83,7 +92,7 @@ class HoppingRule:
         """The recent suspects join this window's, or a lone suspect would be as good as a name."""
         if not withheld:
             return finding
-        recent = np.flatnonzero(self._suspected_until > self._clock[0]).tolist()
+        recent = [i for i, until in enumerate(self._suspected_until) if until > self._clock[0]]
         return finding._replace(
             isolated=tuple([i for i in finding.isolated if i not in withheld]),
             suspects=tuple(sorted({*finding.suspects, *recent})),

@@ -7,7 +7,6 @@ to the alarm. The same samples give the same events however they are batched.
 import math
 from dataclasses import replace
 from datetime import datetime, timedelta
-from functools import reduce
 from operator import itemgetter
 from typing import Any, Self
 
@@ -25,7 +24,7 @@ from sensorjury.model.angles import in_the_usual_turn
 from sensorjury.samples import checked_seq, moment_of, rows_of
 from sensorjury.suspects import Units, suspect_names
 from sensorjury.validation import Standing, Validation
-from sensorjury.verdict import Expectation, Finding, combine, expectation_of
+from sensorjury.verdict import Expectation, Finding, Verdict, combine, expectation_of
 from sensorjury.view import view_of
 
 MAX_BRIDGED = 1000  # lost samples that are stepped through; after a longer gap the tests restart
@@ -49,12 +48,13 @@ class Monitor:
         self._anchor: tuple[int, datetime] | None = None  # the time of one sample of this call
 
         self._tests = tests_of(bank)
+        self._later_tests = self._tests[1:]
         self._suspects, self._units = suspect_names(model), Units.of(model)
         self._alarm = PlantAlarm(
             model.name, self._suspects, bank.confirm_windows, bank.method != "observers"
         )
         self._drift: dict[str, float] = {}  # the findings, as last reported
-        self._model, self._window = model, model.window
+        self._model, self._name, self._window = model, model.name, model.window
         self._sensors, self._inputs = model.sensor_names, model.input_names
         self._no_rho = np.empty((0, len(model.states)))
         self._all_present = [1.0] * len(self._suspects)  # a disturbance is never missing
@@ -366,51 +366,60 @@ class Monitor:
 
     def _close_window(self, time: datetime | None, events: list[Event]) -> None:
         length, last_seq = self.next_seq - self._first_seq, self.next_seq - 1
-        verdicts = [test.close_window(length) for test in self._tests]
-        verdict = reduce(combine, verdicts)
-        finding, holes = verdict.finding, verdict.holes
+        finder = self._tests[0]
+        verdict = finder.close_window(length)
+        for test in self._later_tests:
+            so_far, verdict = verdict.finding, combine(verdict, test.close_window(length))
+            if verdict.finding is not so_far:
+                finder = test
+        finding = verdict.finding
         assert finding
         if self._freezing and self._freezing.close_window(length) and not finding.evidence:
             finding, verdict = Finding("blind"), verdict._replace(score=None, weak=())
-        present = self._all_present
-        lacking: tuple[Names, Names, Names] = (), (), ()
-        if holes:
-            present = (holes.present / self._window).tolist() + present[len(self._sensors) :]
-            lacking = (
-                _names_where(holes.missing, self._sensors),
-                _names_where(holes.pinned, self._sensors),
-                _names_where(holes.missing_inputs, self._inputs),
-            )
-        name_of = self._suspects.__getitem__
-        events.append(
-            WindowEvent(
-                self._model.name,
-                self.run,
-                time,
-                self._first_seq,
-                last_seq,
-                finding.status,
-                finding.evidence is not None,
-                finding.evidence,
-                tuple(map(name_of, finding.isolated)),
-                tuple(map(name_of, finding.suspects)),
-                *lacking,
-                verdict.score,
-                verdict.paper,
-                tuple(map(name_of, verdict.weak)),
-                verdict.outside,
-            )
-        )
+        events.append(self._window_event(finding, verdict, time))
         self._first_seq, self._status = self.next_seq, finding.status
-        errors, moment = None, Moment(self.run, last_seq, time)
-        if finding.isolated:
-            finder = next(k for k, each in enumerate(verdicts) if each.finding is finding)
-            errors = self._tests[finder].errors()
-        coverage = Coverage(present, verdict.widening, verdict.settled)
-        events += self._alarm.at_window_end(finding, errors, coverage, moment)
+
+        if finding.evidence or not self._alarm.is_idle():
+            present = self._all_present
+            if verdict.holes:
+                present = (verdict.holes.present / self._window).tolist() + present[
+                    len(self._sensors) :
+                ]
+            errors = finder.errors() if finding.isolated else None
+            coverage = Coverage(present, verdict.widening, verdict.settled)
+            events += self._alarm.at_window_end(
+                finding, errors, coverage, Moment(self.run, last_seq, time)
+            )
         if verdict.drift or self._drift:
-            found = {name_of(i): error for i, error in (verdict.drift or {}).items()}
-            events += drift_events(self._drift, found, self._model.name, *moment)
+            found = {self._suspects[i]: error for i, error in (verdict.drift or {}).items()}
+            events += drift_events(self._drift, found, self._model.name, self.run, last_seq, time)
+
+    def _window_event(
+        self, finding: Finding, verdict: Verdict, time: datetime | None
+    ) -> WindowEvent:
+        (status, evidence, isolated, suspects, _), holes = finding, verdict.holes
+        name_of = self._suspects.__getitem__
+        return WindowEvent._of(
+            {
+                "plant": self._name,
+                "run": self.run,
+                "time": time,
+                "first_seq": self._first_seq,
+                "last_seq": self.next_seq - 1,
+                "status": status,
+                "detected": evidence is not None,
+                "evidence": evidence,
+                "isolated": tuple(map(name_of, isolated)) if isolated else (),
+                "suspects": tuple(map(name_of, suspects)) if suspects else (),
+                "missing": _names_where(holes.missing, self._sensors) if holes else (),
+                "pinned": _names_where(holes.pinned, self._sensors) if holes else (),
+                "missing_inputs": _names_where(holes.missing_inputs, self._inputs) if holes else (),
+                "score": verdict.score,
+                "observers": verdict.paper,
+                "weak": tuple(map(name_of, verdict.weak)) if verdict.weak else (),
+                "outside": verdict.outside,
+            }
+        )
 
     def _now(self, time: Time | None) -> Moment:
         """Where an operator's action belongs."""

@@ -70,7 +70,7 @@ def load(snapshot: bytes, bank: Bank, memories: Sequence[NamedArrays]) -> Header
         raise SnapshotError("the snapshot was taken with another bank")
     stored = NamedArrays(tuple(entries), np.frombuffer(data, np.uint8)).by_name()
     for memory in memories:
-        for name, array in memory.by_name().items():
+        for name, array in (*memory.by_name().items(), *memory.plain.items()):
             if name in stored and stored[name].shape != array.shape:
                 raise SnapshotError(f"the snapshot's array {name} does not fit the bank")
             array[...] = stored.get(name, array)

@@ -6,13 +6,14 @@ r is the gradient of the log-likelihood in the predicted state, and N its varian
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sensorjury.arrays import Array
+from sensorjury.arrays import Array, padded
 from sensorjury.calibrated.offline import kalman
-from sensorjury.compiling import entry, inner
+from sensorjury.compiling import Handle, entry, inner
+from sensorjury.compiling.lanes import filled, lanes_of, least_lane
 from sensorjury.model import Matrices
 from sensorjury_design.recording import Flags
 
@@ -47,6 +48,17 @@ class Prior(NamedTuple):
     P: Array
 
 
+class _Room(NamedTuple):
+    """The filter's steps take several filters at once, so this one is the first of a slice."""
+
+    x: Array
+    P: Array
+    ahead: Array
+    gain: Array
+    prediction: kalman.Prediction
+    spare: Array
+
+
 def smooth(
     plant: Matrices, prior: Prior, target: Array, drive: Array, first: Flags, back: bool = True
 ) -> Pass:
@@ -58,10 +70,12 @@ def smooth(
     vector, matrix, readings = (k, n), (k, n, n), (k, p)
     shapes = [vector, matrix, vector, matrix, matrix, (k, p, n), readings, readings]
     out = Pass._make(map(np.zeros, [*shapes, vector, matrix, readings, readings]))
+    target, drive = np.ascontiguousarray(target), np.ascontiguousarray(drive)
+    x, P, ahead, gain = (padded(np.zeros((*shape, 1))) for shape in [(n,), (n, n), (n,), (n,)])
+    room = _Room(x, P, ahead, gain, kalman.new_prediction(n, 1), np.zeros((n, n)))
     plant = Matrices._make(map(np.ascontiguousarray, plant))  # or each layout would be compiled
     prior = Prior._make(map(np.ascontiguousarray, prior))
-    target, drive = np.ascontiguousarray(target), np.ascontiguousarray(drive)
-    _smooth(plant, prior, target, drive, first, out, np.zeros((n, n)), back)
+    _smooth(Handle(plant), Handle(prior), target, drive, first, Handle(out), Handle(room), back)
     return out
 
 
@@ -73,47 +87,64 @@ def affordable(plant_shape: tuple[int, ...], effort: float) -> int:
 
 @entry
 def _smooth(
-    plant: Matrices,
-    prior: Prior,
+    plant: Any,
+    prior: Any,
     target: Array,
     drive: Array,
     first: Flags,
-    out: Pass,
-    spare: Array,
+    out: Any,
+    room: Any,
     back: bool,
 ) -> None:
-    _forward(plant, prior, target, drive, first, out, spare)
+    """It takes the handles of the tuples."""
+    for k in range(len(target)):
+        for h in lanes_of(1):
+            _correct(plant, prior, target, first, out, room, k, h)
+            kalman.move(plant, room.x, drive[k], room.ahead, h)
+        if k + 1 < len(target):
+            _predict(plant, prior, out, room, k)
     if back:
-        _backward(plant.C, first, out, spare)
+        _backward(plant.C, first, out, room.spare)
 
 
 @inner
-def _forward(
+def _correct(
     plant: Matrices,
     prior: Prior,
     target: Array,
-    drive: Array,
     first: Flags,
     out: Pass,
-    spare: Array,
+    room: _Room,
+    k: int,
+    h: slice,
 ) -> None:
-    p, n = plant.C.shape
-    for k in range(len(target)):
-        x, P = out.filtered[k], out.P_filtered[k]
-        for a in range(n):
-            x[a] = out.predicted[k, a] = prior.x[a] if first[k] else out.predicted[k, a]
-            for b in range(n):
-                P[a, b] = out.P[k, a, b] = prior.P[a, b] if first[k] else out.P[k, a, b]
-        for i in range(p):
-            if math.isfinite(target[k, i]):
-                out.precision[k, i] = kalman.absorb(plant.C, i, prior.R[i], P, out.gain[k, i])
-                out.innovation[k, i] = target[k, i] - kalman.dot(plant.C, i, x)
-                for a in range(n):
-                    x[a] += out.gain[k, i, a] * out.innovation[k, i]
-        if k + 1 < len(target):
-            ahead = out.predicted[k + 1]
-            kalman.move(plant, x, drive[k], ahead)
-            kalman.spread(plant, prior.Q, x, P, ahead, out.P[k + 1], out.F[k], spare)
+    (p, n), x = plant.C.shape, out.filtered[k]
+    for a in range(n):
+        x[a] = out.predicted[k, a] = prior.x[a] if first[k] else out.predicted[k, a]
+        for b in range(n):
+            room.P[a, b, h] = out.P[k, a, b] = prior.P[a, b] if first[k] else out.P[k, a, b]
+    for i in range(p):
+        if math.isfinite(target[k, i]):
+            precision = kalman.absorb(plant.C, i, prior.R[i], room.P, room.gain, h, filled(1) > 0)
+            out.precision[k, i] = least_lane(precision)  # they are all the same
+            out.innovation[k, i] = target[k, i] - kalman.dot(plant.C, i, x)
+            for a in range(n):
+                out.gain[k, i, a] = room.gain[a, 0]
+                x[a] += room.gain[a, 0] * out.innovation[k, i]
+    for a in range(n):
+        room.x[a, h] = x[a]
+        for b in range(n):
+            out.P_filtered[k, a, b] = room.P[a, b, 0]
+
+
+@inner
+def _predict(plant: Matrices, prior: Prior, out: Pass, room: _Room, k: int) -> None:
+    kalman.spread(plant, prior.Q, room.x, room.P, room.ahead, room.prediction)
+    for a in range(len(room.x)):
+        out.predicted[k + 1, a] = room.ahead[a, 0]
+        for b in range(len(room.x)):
+            out.P[k + 1, a, b] = room.prediction.P[a, b, 0]
+            out.F[k, a, b] = room.prediction.F[a, b, 0]
 
 
 @inner

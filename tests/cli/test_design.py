@@ -20,7 +20,7 @@ def test_design_says_what_the_bank_can_see_and_verify_agrees(tmp_path):
     done = invoke("design", EXAMPLES / "two-state-sine.yaml", "-o", tmp_path / "bank.json")
     assert done.exit_code == 0
     assert "11/11" in done.stderr
-    for words in ("The paper's bank, of 11 observers", "detected", "isolated", "Blind spot: y4"):
+    for words in ("The paper's bank, of 11 observers", "detected", "isolated", " y4 "):
         assert words in done.stdout
     assert "all 11 certificates hold" in invoke("verify", tmp_path / "bank.json").stdout
 

@@ -17,7 +17,7 @@ def path(sine_bank, tmp_path):
 
 def test_the_file_lists_the_papers_observers_by_their_sensors(path, sine_bank):
     data = json.loads(path.read_text())
-    assert (data["format"], data["model"]["name"]) == (1, "two-state-sine")
+    assert (data["format"], data["model"]["name"]) == (2, "two-state-sine")  # it has averages
     assert [len(entry["sensors"]) for entry in data["observers"]] == [4] + [3] * 4 + [2] * 6
     last = data["observers"][-1]
     assert (last["sensors"], np.shape(last["K"]), np.shape(last["L"])) == (
@@ -45,7 +45,7 @@ def test_another_layout_of_the_same_values_is_no_edit(path, sine_bank):
         (lambda text: text[:-200], "truncated"),
         (lambda text: text.replace('"noise": 0.5', '"noise": 0.6', 1), "edited or damaged"),
         (lambda text: text.replace('"checksum"', '"sum"'), "edited or damaged"),
-        (lambda text: text.replace('"format": 1', '"format": 3', 1), "newer than this release"),
+        (lambda text: text.replace('"format": 2', '"format": 3', 1), "newer than this release"),
         (lambda text: (EXAMPLES / "tank.yaml").read_text(), "if it is a model, run"),
         (lambda text: "", "not a bank file"),
     ],

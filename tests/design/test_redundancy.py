@@ -188,8 +188,9 @@ def test_the_measured_biases_are_what_set_membership_does_on_another_run(monkeyp
     assert [each.outcome for each in redundancy.coverage] == 3 * ["named"] + 2 * ["detected"]
     assert verdict(0, 2 * sizes.isolated[0]).isolated == ("s0",)
     assert not verdict(0, sizes.isolated[0] / 10).isolated
-    for bias in (2 * sizes.detected[3], 100):
-        assert (verdict(3, bias).isolated, verdict(3, bias).suspects) == ((), ("s3", "s4"))
+    small = verdict(3, 2 * sizes.detected[3])
+    assert (small.isolated, small.suspects) == ((), ("s3", "s4"))
+    assert verdict(3, 100).isolated == ("s3",)  # further than the level can have moved since
     assert math.isinf(sizes.isolated[3])
     assert ((sizes.shifts > 0.02) & (sizes.shifts < 0.6)).all()
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from sensorjury import Monitor, SampleError
 from sensorjury.samples import rows_of
+from sensorjury_service.history.recorder import Retention
 from sensorjury_service.live_state import LiveState
 from sensorjury_service.messages import FLUSH, Error, array_of, parse
 from sensorjury_service.plant import Plant
@@ -71,10 +72,14 @@ class NeverCommits:
         return False
 
 
+class NeverCompacts:
+    retention = Retention(10**12, 10**12)
+
+
 @seeded
 @given(message=messages)
 def test_a_message_is_applied_or_changes_nothing(sine_bank, message):
-    plant = Plant(sine_bank, SqliteStore("unopened", 1), NeverCommits(), "replica")
+    plant = Plant(sine_bank, SqliteStore("unopened", 1), NeverCommits(), NeverCompacts(), "replica")
     live = plant.live = LiveState.resume(sine_bank, None, now=1)
     asyncio.run(plant.feed(parse('{"y": [0, 0, 0, 0], "u": [0]}')))
     before = live.monitor.snapshot(), repr(live.service_state), []

@@ -3,6 +3,7 @@
 schema        what a bank holds for it
 state         the kernel's arrays
 step          the loop over samples, and each window's statistics
+filters       the bank of Kalman filters at one sample
 kalman        the steps of a Kalman filter
 isolation     which sensors to blame when a limit is passed
 test          Python's side, which a monitor calls

@@ -1,11 +1,15 @@
-"""The arrays of the calibrated test. h counts filters, i sensors, and a and b states."""
+"""The arrays of the calibrated test. h counts filters, i sensors, and a and b states.
 
-from typing import NamedTuple
+The shapes below are those that Python sees. In the kernel, h is the last axis.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sensorjury import arrays
-from sensorjury.arrays import Array, Counters, NamedArrays
+from sensorjury.arrays import Array, Counters, InLanes, NamedArrays, padded
+from sensorjury.calibrated.kalman import Prediction, new_prediction
 from sensorjury.calibrated.schema import STATISTICS, Calibration
 from sensorjury.model import Matrices
 from sensorjury.model.readings import MISSING
@@ -44,6 +48,8 @@ class Constants(NamedTuple):
     slack: Array
     typical: Array  # [statistic, h, i]
     limits: Array
+    watched: Array  # [h, i] 1 for the residuals that can flag a window
+    real: Array  # [h] 1, and 0 in the spare lanes
 
 
 class State(NamedTuple):
@@ -74,12 +80,11 @@ class Workspace(NamedTuple):
     target: Array  # [i] the reading less its offset and feedthrough
     input_variance: Array  # [i] variance from missing inputs
     surprise: Array
-    z: Array
+    jump: Array  # [h, i]
+    z: Array  # [h, i]
     drive: Array
     Q: Array
-    F: Array
-    FP: Array
-    P: Array
+    ahead: Prediction
     gain: Array  # [h, i, a]; this and the next four hold while a filter is steady
     weight: Array  # [h, i] turns a residual after the correction into standard deviations
     excess: Array
@@ -89,7 +94,7 @@ class Workspace(NamedTuple):
     levels: Array  # [h, i] 0 where they are typical, and 1 at a limit
 
 
-def constants_of(plant: Matrices, q: int, calibration: Calibration) -> Constants:
+def constants_of(plant: Matrices, q: int, calibration: Calibration, watched: Array) -> Constants:
     noise, residuals = calibration.noise, calibration.residuals
     start = np.square(noise.start)
     return Constants(
@@ -109,11 +114,21 @@ def constants_of(plant: Matrices, q: int, calibration: Calibration) -> Constants
         np.array(residuals.slack),
         np.array(calibration.typical),
         np.array(calibration.limits),
+        watched,
+        np.ones(len(watched)),
     )
 
 
-def new_state(bank: Constants) -> tuple[NamedArrays, State]:
-    (filters, p), (n, m) = bank.center.shape, bank.plant.B.shape
+def in_lanes(bank: Constants) -> Constants:
+    """As the kernel takes them."""
+    names = "center", "spread", "doubt", "slack", "typical", "limits", "watched"
+    moved = {name: padded(getattr(bank, name).swapaxes(-2, -1)) for name in names}
+    return bank._replace(real=padded(bank.real), **moved)
+
+
+def new_state(bank: Constants) -> tuple[NamedArrays, State, State]:
+    """The memory, the kernel's view of it, and Python's."""
+    filters, p, (n, m) = InLanes(len(bank.real)), len(bank.noise), bank.plant.B.shape
     memory, views = arrays.allocate(
         "calibrated",
         {
@@ -134,30 +149,28 @@ def new_state(bank: Constants) -> tuple[NamedArrays, State]:
             "sums": (float, (len(STATISTICS), filters, p)),
             "cusum": (float, (2, filters, p)),
             "disagreeing": (float, (p,)),
-            "merit": (float, (filters,)),
+            "merit": (float, (int(filters),)),
         },
     )
-    return memory, State(**views)
+    return memory, State(**views), State(**views | _plain(memory))
 
 
-def new_workspace(bank: Constants) -> Workspace:
-    (filters, p), n = bank.center.shape, len(bank.start)
-    return Workspace(
-        kind=np.zeros(p),
-        target=np.zeros(p),
-        input_variance=np.zeros(p),
-        surprise=np.zeros(p),
-        z=np.zeros(p),
-        drive=np.zeros(n),
-        Q=np.zeros((n, n)),
-        F=np.zeros((n, n)),
-        FP=np.zeros((n, n)),
-        P=np.zeros((n, n)),
-        gain=np.zeros((filters, p, n)),
-        weight=np.zeros((filters, p)),
-        excess=np.zeros((filters, p)),
-        doubt=np.zeros((filters, p)),
-        ready=np.zeros(filters),
-        statistics=np.zeros((len(STATISTICS), filters, p)),
-        levels=np.zeros((filters, p)),
-    )
+def new_workspace(bank: Constants) -> tuple[Workspace, Workspace]:
+    """The kernel's view, and Python's."""
+    filters, p, n = InLanes(len(bank.real)), len(bank.noise), len(bank.start)
+    shapes = {
+        **dict.fromkeys(("kind", "target", "input_variance", "surprise"), (p,)),
+        **dict.fromkeys(("jump", "z", "weight", "excess", "doubt", "levels"), (filters, p)),
+        "drive": (n,),
+        "Q": (n, n),
+        "gain": (filters, p, n),
+        "ready": (filters,),
+        "statistics": (len(STATISTICS), filters, p),
+    }
+    memory, views = arrays.allocate("", {name: (float, shape) for name, shape in shapes.items()})
+    work = Workspace(**views, ahead=new_prediction(n, filters))
+    return work, work._replace(**_plain(memory))
+
+
+def _plain(memory: NamedArrays) -> dict[str, Any]:
+    return {name.partition(".")[2]: view for name, view in memory.plain.items()}

@@ -1,42 +1,22 @@
-"""The calibrated test's loop: a Kalman filter for each hypothesis, and its residuals' statistics.
-
-A sensor's residual is its reading less what the filter expects from the past and from the *other*
-readings of this sample. With e the residual after the correction, v = c P cᵀ the variance left in
-the expected reading, and R the sensor's own:
-
-    a sensor left out      z = e / √(R + v)      doubt² = v
-    a sensor taken in      z = e / √(R − v)      doubt² = v R / (R − v)
-
-The limits were set at the usual doubt. After a start or a hole the doubt is greater, and z is
-shrunk by CAUTION times the excess, so that the same limits still hold whatever the noise's shape.
-"""
+"""The calibrated test's loop: a Kalman filter for each hypothesis, and its statistics."""
 
 import math
 from typing import Any
 
-import numpy as np
-
 from sensorjury.arrays import Array
-from sensorjury.calibrated import kalman
+from sensorjury.calibrated import filters, kalman
+from sensorjury.calibrated.filters import CAUTION, HUGE
 from sensorjury.calibrated.schema import CUSUM, MEAN, PEAK, RMS, STILLNESS
 from sensorjury.calibrated.state import ABSURD, Constants, State, Workspace
-from sensorjury.compiling import Kernel, entry, inline, inner
+from sensorjury.compiling import entry, inline, inner
+from sensorjury.compiling.lanes import lanes_of, larger, smaller
 from sensorjury.model.readings import MISSING, PINNED_HIGH, PINNED_LOW, PRESENT
 
-CAUTION = 4.0
-JUMP = 4.0  # standard deviations: more than q readings this far out mean that the state has jumped
 CLIP = 8.0  # spreads: a spike counts for no more than this in a window's mean
-HUGE = 1e12  # standard deviations: such a reading is judged, but no filter takes it in
 LOOSE = 10.0  # an expected reading this many times vaguer than usual judges nothing
 NOVEL = 8.0  # limits grow by this many times themselves, a whole familiar span outside it
 MOST_NOVEL = 20.0  # and no further
-WIDEST = 1e3  # times the variance at a start: any more, and rounding would spoil a correction
 FORGOTTEN = 100.0  # samples, after which a missing input is no less known than before
-
-
-@entry
-def assemble(bank: Constants, state: State, work: Workspace) -> Any:
-    return Kernel(bank, state, work)
 
 
 @entry
@@ -49,8 +29,9 @@ def advance(
 
 
 @entry
-def summarise(kernel: Any, window: int) -> bool:
-    """End the window: fill `statistics` and `levels`. Returns whether any is beyond its limit."""
+def summarise(kernel: Any, window: int) -> tuple[bool, float, int]:
+    """End the window: fill `statistics` and `levels`. Returns whether any is beyond its limit, the
+    highest level that is watched, and how many sensors had readings."""
     return _summarise(kernel.bank, kernel.state, kernel.work, window)
 
 
@@ -80,17 +61,15 @@ def _advance(
                 state.rho[a] = 0.0
             work.drive[a] += state.rho[a]
         state.counters[0].samples += 1
-        for h in range(len(state.x)):
-            if _follow_jump(bank, state, work, h) or not whole:
-                state.steady[h] = 0
-            while True:
-                if not (state.steady[h] and work.ready[h]):
-                    _find_gains(bank, state, work, h)
-                _correct(bank, state, work, h)
-                if len(state.x) > 1 or not _set_aside(bank, state, work):
-                    break
-            _accumulate(bank, state, work, h)
-            _predict(bank, state, work, h, whole)
+        filters.follow_jumps(bank, state, work)
+        if not whole:
+            state.steady.fill(0.0)
+        while True:
+            filters.correct(bank, state, work)
+            if len(state.steady) > 1 or not _set_aside(bank, state, work):
+                break
+        _accumulate(bank, state, work)
+        filters.predict(bank, state, work, whole)
         if len(expected):
             _write_expected(bank, state, work, expected, row)
 
@@ -105,12 +84,12 @@ def _write_expected(
         expected[row, i] = math.nan
         if h >= 0 and _is_sharp_enough(bank, work, h, i):
             known = plant.sensor_offset[i] + kalman.dot(plant.D, i, state.held)
-            expected[row, i] = known + kalman.dot(plant.C, i, state.estimate[h])
+            expected[row, i] = known + kalman.dot(plant.C, i, state.estimate[:, h])
 
 
 @inline
 def _is_sharp_enough(bank: Constants, work: Workspace, h: int, i: int) -> bool:
-    return bool(work.doubt[h, i] ** 2 < LOOSE**2 * (bank.doubt[h, i] ** 2 + bank.noise[i]))
+    return bool(work.doubt[i, h] ** 2 < LOOSE**2 * (bank.doubt[i, h] ** 2 + bank.noise[i]))
 
 
 @inline
@@ -149,19 +128,7 @@ def _novelty(bank: Constants, state: State, work: Workspace, y: Array, row: int)
             faster = abs(value - state.last[i]) / bank.familiar[2, i] - 1 if state.fresh[i] else 0.0
             work.surprise[i] = min(max(outside, faster, 0.0), MOST_NOVEL)
             novel += work.surprise[i] > 0
-    return _confirmed(work.surprise, bank.q) if novel > bank.q else 0.0
-
-
-@inline
-def _confirmed(values: Array, q: int) -> float:
-    """The largest value that q liars could not have made up. Spoils `values`."""
-    value = 0.0
-    for _ in range(q + 1):
-        worst = 0
-        for i in range(len(values)):
-            worst = i if values[i] > values[worst] else worst
-        value, values[worst] = values[worst], 0.0
-    return value
+    return filters.confirmed(work.surprise, bank.q) if novel > bank.q else 0.0
 
 
 @inline
@@ -196,181 +163,78 @@ def _read(bank: Constants, state: State, work: Workspace, y: Array, row: int) ->
     return present
 
 
-@inline
-def _miss(bank: Constants, work: Workspace, i: int, x: Array) -> float:
-    """Sensor i's reading less what the state x would give; for an angle, the shorter way round."""
-    miss, period = work.target[i] - kalman.dot(bank.plant.C, i, x), bank.plant.period[i]
-    # With an `if`, the compiler would divide for every sensor, and choose afterwards.
-    while period and abs(miss) > 0.501 * period:
-        miss -= period * np.rint(miss / period)
-    return float(miss)
-
-
-@inline
-def _follow_jump(bank: Constants, state: State, work: Workspace, h: int) -> bool:
-    """If more than q readings contradict the prediction, one of them is honest: widen P to fit."""
-    C, far = bank.plant.C, 0
-    for i in range(len(C)):
-        work.surprise[i] = 0.0
-        if work.kind[i] == PRESENT and bank.start_reading[i]:
-            square = _miss(bank, work, i, state.x[h]) ** 2
-            room = square / JUMP**2 - bank.noise[i] - work.input_variance[i]
-            if room > 0 and room > kalman.variance_along(C, i, state.P[h]):
-                work.surprise[i], far = square / bank.start_reading[i], far + 1
-    if far <= bank.q:
-        return False
-    share = min(_confirmed(work.surprise, bank.q), 1.0)
-    for a in range(len(bank.start)):
-        state.P[h, a, a] += share * bank.start[a]
-    return True
-
-
-@inline
-def _find_gains(bank: Constants, state: State, work: Workspace, h: int) -> None:
-    """All that depends on which readings there are, and not on their values."""
-    C, P, n = bank.plant.C, state.covariance[h], len(bank.start)
-    for a in range(n):
-        for b in range(n):
-            P[a, b] = state.P[h, a, b]
-    for i in range(len(C)):
-        if state.used[h, i] and work.kind[i] == PRESENT:
-            kalman.absorb(C, i, bank.noise[i] + work.input_variance[i], P, work.gain[h, i])
-    for i in range(len(C)):
-        noise, left, share = (
-            bank.noise[i] + work.input_variance[i],
-            kalman.variance_along(C, i, P),
-            1.0,
-        )
-        if state.used[h, i] and work.kind[i] == PRESENT:
-            share = max(1 - left / noise, 1e-9)
-        scale = 1 / math.sqrt(noise + left / share)
-        work.weight[h, i], work.doubt[h, i] = (
-            scale / share,
-            math.sqrt(left / share + work.input_variance[i]),
-        )
-        work.excess[h, i] = max(work.doubt[h, i] - bank.doubt[h, i], 0.0) * scale
-    work.ready[h] = 1
-
-
-@inline
-def _correct(bank: Constants, state: State, work: Workspace, h: int) -> None:
-    """Fill `estimate`, and `z` in clean spreads about the clean center."""
-    C, x = bank.plant.C, state.estimate[h]
-    for a in range(len(x)):
-        x[a] = state.x[h, a]
-    for i in range(len(C)):
-        if state.used[h, i] and work.kind[i] == PRESENT:
-            innovation = _miss(bank, work, i, x)
-            for a in range(len(x)):
-                x[a] += work.gain[h, i, a] * innovation
-    for i in range(len(C)):
-        kind = work.kind[i]
-        z = _miss(bank, work, i, x) * work.weight[h, i] - bank.center[h, i]
-        if kind == MISSING or (kind == PINNED_HIGH and z < 0) or (kind == PINNED_LOW and z > 0):
-            work.z[i] = 0.0
-        elif abs(z) < HUGE:
-            size = max(abs(z) - CAUTION * work.excess[h, i], 0.0)
-            work.z[i] = math.copysign(size, z) / (bank.spread[h, i] * state.counters[0].widening)
-        else:
-            work.z[i] = HUGE
-
-
-@inline
+@inner
 def _set_aside(bank: Constants, state: State, work: Workspace) -> bool:
     """A lone filter drops the worst reading beyond its peak limit, before it can do harm."""
     worst, level, spare = -1, 1.0, bank.q
     for i in range(len(work.z)):
-        if not state.used[0, i]:
+        size = abs(work.z[i, 0])
+        if not state.used[i, 0]:
             spare -= 1
-        elif (
-            work.kind[i] == PRESENT
-            and abs(work.z[i]) > bank.limits[PEAK, 0, i]
-            and abs(work.z[i]) > level
-        ):
-            worst, level = i, abs(work.z[i])
+        elif work.kind[i] == PRESENT and size > bank.limits[PEAK, i, 0] and size > level:
+            worst, level = i, size
     if worst < 0 or spare <= 0:
         return False
-    state.used[0, worst], state.steady[0] = 0, 0
+    state.used[worst, 0], state.steady[0] = 0, 0
     return True
 
 
 @inline
-def _accumulate(bank: Constants, state: State, work: Workspace, h: int) -> None:
+def _accumulate(bank: Constants, state: State, work: Workspace) -> None:
     judged, sharp = False, False
     for i in range(len(work.z)):
-        z = work.z[i]
-        state.sums[PEAK, h, i] = max(state.sums[PEAK, h, i], abs(z))
-        if work.kind[i] == PRESENT or work.kind[i] == ABSURD:  # a pinned reading errs only one way
-            state.sums[MEAN, h, i] += min(max(z, -CLIP), CLIP)
-            state.sums[RMS, h, i] += z * z
-            if h == 0:
-                judged |= _is_sharp_enough(bank, work, 0, i)
-                sharp |= CAUTION * work.excess[0, i] < 1
+        counts = work.kind[i] == PRESENT or work.kind[i] == ABSURD  # a pinned one errs only one way
+        for h in lanes_of(len(state.steady)):
+            z = work.z[i, h]
+            state.sums[PEAK, i, h] = larger(state.sums[PEAK, i, h], abs(z))
+            if counts:
+                state.sums[MEAN, i, h] += smaller(larger(z, -CLIP), CLIP)
+                state.sums[RMS, i, h] += z * z
+        if counts:
+            judged |= _is_sharp_enough(bank, work, 0, i)
+            sharp |= CAUTION * work.excess[i, 0] < 1
     state.counters[0].judged += judged
     state.counters[0].sharp += sharp
 
 
-@inline
-def _predict(bank: Constants, state: State, work: Workspace, h: int, whole: bool) -> None:
-    x, P, n = state.x[h], state.P[h], len(bank.start)
-    kalman.move(bank.plant, state.estimate[h], work.drive, x)
-    total = 0.0
-    if not state.steady[h]:
-        kalman.spread(
-            bank.plant, work.Q, state.estimate[h], state.covariance[h], x, work.P, work.F, work.FP
-        )
-        steady = whole and not len(bank.plant.H)
-        for a in range(n):
-            if work.P[a, a] > WIDEST * bank.start[a]:
-                shrink = math.sqrt(WIDEST * bank.start[a] / work.P[a, a])
-                for b in range(n):
-                    work.P[a, b] *= shrink
-                    work.P[b, a] *= shrink
-            steady &= abs(work.P[a, a] - P[a, a]) <= 1e-10 * P[a, a] + 1e-24 * bank.start[a]
-            total += work.P[a, a] if work.P[a, a] >= -1e-12 * bank.start[a] else math.nan
-        state.steady[h] = steady
-        for a in range(0 if steady else n):
-            for b in range(n):
-                P[a, b] = work.P[a, b]
-    for a in range(n):
-        total += (x[a] - bank.center_state[a]) ** 2 / bank.start[a]
-    if not total < math.inf:
-        P.fill(0.0)
-        for a in range(n):
-            x[a], P[a, a], state.steady[h] = bank.center_state[a], bank.start[a], 0
-
-
 @inner
-def _summarise(bank: Constants, state: State, work: Workspace, window: int) -> bool:
-    out, beyond = work.statistics, False
-    for h in range(len(state.x)):
-        for i in range(len(state.present)):
-            mean = state.sums[MEAN, h, i] / math.sqrt(max(state.present[i], 1) * window)
-            out[PEAK, h, i], out[MEAN, h, i] = state.sums[PEAK, h, i], mean
-            out[RMS, h, i] = math.sqrt(state.sums[RMS, h, i] / window)
-            out[CUSUM, h, i] = (
-                _cusum(bank, state, h, i, mean / bank.slack[h, i]) if state.present[i] else 0.0
+def _summarise(
+    bank: Constants, state: State, work: Workspace, window: int
+) -> tuple[bool, float, int]:
+    out, beyond, score, heard = work.statistics, False, 0.0, 0
+    for i in range(len(state.present)):
+        heard += state.present[i] > 0
+        for h in range(len(state.steady)):
+            mean = state.sums[MEAN, i, h] / math.sqrt(max(state.present[i], 1) * window)
+            out[PEAK, i, h], out[MEAN, i, h] = state.sums[PEAK, i, h], mean
+            out[RMS, i, h] = math.sqrt(state.sums[RMS, i, h] / window)
+            out[CUSUM, i, h] = (
+                _cusum(bank, state, h, i, mean / bank.slack[i, h]) if state.present[i] else 0.0
             )
-            out[STILLNESS, h, i] = state.still[i] if state.present[i] else 0.0
+            out[STILLNESS, i, h] = state.still[i] if state.present[i] else 0.0
             level = 0.0
             for k in range(len(out)):
-                typical = bank.typical[k, h, i]
-                level = max(level, (abs(out[k, h, i]) - typical) / (bank.limits[k, h, i] - typical))
-            work.levels[h, i] = level
+                typical = bank.typical[k, i, h]
+                level = max(level, (abs(out[k, i, h]) - typical) / (bank.limits[k, i, h] - typical))
+            work.levels[i, h] = level
             beyond |= level > 1
+            if bank.watched[i, h]:
+                score = max(score, level)
+    for numbers in (state.present, state.disagreeing):
+        numbers.fill(0.0)
     state.sums.fill(0.0)
-    return beyond
+    return beyond, score, heard
 
 
 @inline
 def _cusum(bank: Constants, state: State, h: int, i: int, step: float) -> float:
     """A CUSUM of the windows' means, each way. It is capped, and counts only while the mean still
     leans its way, so that it falls silent as soon as a lie ends."""
-    cusum, cap = abs(step), bank.limits[CUSUM, h, i]
+    cusum, cap = abs(step), bank.limits[CUSUM, i, h]
     for side in range(2):
         lean = -step if side else step
-        total = state.cusum[side, h, i] + lean
+        total = state.cusum[side, i, h] + lean
         if lean > 1:
             cusum = total
-        state.cusum[side, h, i] = min(max(total - 1, 0.0), cap) if lean < cap else 0.0
+        state.cusum[side, i, h] = min(max(total - 1, 0.0), cap) if lean < cap else 0.0
     return cusum

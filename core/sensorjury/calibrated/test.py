@@ -4,10 +4,11 @@ import numpy as np
 
 from sensorjury.arrays import Array
 from sensorjury.calibrated import step
+from sensorjury.calibrated.filters import CAUTION
 from sensorjury.calibrated.isolation import FilterBank, Places, isolate_with_one_filter
 from sensorjury.calibrated.schema import MEAN, PEAK, RMS, Calibration, hypotheses
-from sensorjury.calibrated.state import constants_of, new_state, new_workspace
-from sensorjury.compiling import COUNT, ROWS, bind
+from sensorjury.calibrated.state import constants_of, in_lanes, new_state, new_workspace
+from sensorjury.compiling import COUNT, ROWS, bind, kernel_of
 from sensorjury.model import Model, matrices_of
 from sensorjury.model.angles import angles_of, beside_readings, within_first_turn
 from sensorjury.model.readings import wrapped
@@ -24,19 +25,19 @@ class CalibratedTest(SensorTest):
 
     def __init__(self, model: Model, calibration: Calibration) -> None:
         p, q = len(model.sensors), model.max_attacked or 0
-        self._bank = bank = constants_of(matrices_of(model), q, calibration)
-        self.memory, self._state = new_state(bank)
-        self.work = new_workspace(bank)
-        kernel = step.assemble(bank, self._state, self.work)
+        self._filters = FilterBank(hypotheses(p, q), p)
+        watched = self._filters.watched.astype(float)
+        self._bank = bank = constants_of(matrices_of(model), q, calibration, watched)
+        self.memory, state_in_lanes, self._state = new_state(bank)
+        work_in_lanes, self.work = new_workspace(bank)
+        kernel = kernel_of(in_lanes(bank), state_in_lanes, work_in_lanes)
         self.advance = bind(step.advance, kernel, ROWS)
         self._summarise = bind(step.summarise, kernel, COUNT)
         self._counters, self._window = self._state.counters[0], model.window
         self._any_tolerance = bool(bank.plant.tolerance.any())
-        self._filters, self._angles = FilterBank(hypotheses(p, q), p), angles_of(bank.plant)
+        self._angles = angles_of(bank.plant)
         # The standard deviations that an honest reading can stray, and a state's estimate.
-        self._reach = np.maximum(
-            bank.limits[PEAK] * bank.spread + np.abs(bank.center), step.CAUTION
-        )
+        self._reach = np.maximum(bank.limits[PEAK] * bank.spread + np.abs(bank.center), CAUTION)
         self._state_reach = float(np.median(self._reach))
         self._state.used[:], self._state.x[:] = self._filters.used, bank.center_state
         self._state.age[:] = step.FORGOTTEN
@@ -54,7 +55,7 @@ class CalibratedTest(SensorTest):
 
     def close_window(self, length: int) -> Verdict:
         state, counters = self._state, self._counters
-        beyond = self._summarise(self._window)
+        beyond, score, heard = self._summarise(self._window)
         samples, judged, sharp, until_settled, trusted_before, _ = counters.item()
         counters["samples"] = counters["judged"] = counters["sharp"] = counters["trusted"] = 0
         finding = None
@@ -64,11 +65,10 @@ class CalibratedTest(SensorTest):
             finding = self._isolate(trusted_before)
         elif trusted_before:
             state.merit[:] = 0
-        # A filter that takes in a second liar is dragged along, so one sample may not show that.
-        h = max(int(counters["trusted"]), 0)
-        state.disagreeing[:] = (self.work.levels[h] > 1) * state.used[h] if finding else 0
-        can_see = np.count_nonzero(state.present) > self._bank.q and judged >= ENOUGH * samples
-        state.present[:] = 0
+        if finding:  # a filter that takes in a second liar is dragged along, and may not show that
+            h = max(int(counters["trusted"]), 0)
+            state.disagreeing[:] = (self.work.levels[h] > 1) * state.used[h]
+        can_see = heard > self._bank.q and judged >= ENOUGH * samples
         if until_settled and can_see:
             counters["until_settled"] = 0 if sharp >= ENOUGH * samples else until_settled - 1
             if not counters["until_settled"]:
@@ -77,7 +77,6 @@ class CalibratedTest(SensorTest):
             finding = self._beyond_tolerance(finding)
         if not finding and not can_see:
             return Verdict(_BLIND)
-        score = float(self.work.levels[self._filters.watched].max())
         return Verdict(finding or (_SETTLING if until_settled else _OK), score=score)
 
     def errors(self) -> Array:

@@ -11,12 +11,13 @@ includes it.
 
 import math
 
-from sensorjury.compiling import inline, inner
+from sensorjury.compiling import inline
+from sensorjury.compiling.lanes import any_lane, filled, lanes_of, larger, where
 from sensorjury.model.readings import PRESENT
 from sensorjury.proved.constants import BLOCK, RING, ROUNDING, Constants
 from sensorjury.proved.residuals import note_conflict
 from sensorjury.proved.schema import AVERAGED
-from sensorjury.proved.state import ASSUMED, PROVED, State, Workspace
+from sensorjury.proved.state import ASSUMED, CLEAR, PROVED, State, Workspace
 
 # A residual beyond this many limits voids its block. A steady lie of that size is a conflict at
 # every sample anyway, and its mean would only keep the alarm open after the lie has ended.
@@ -35,12 +36,12 @@ def add_sample(bank: Constants, state: State, work: Workspace, held: int) -> boo
             continue
         rounding = ROUNDING * abs(work.target[i] + state.feedthrough[i])
         state.block_slack[block, i] += state.slack[i] + rounding
-        for o in range(len(state.transient)):
+        for o in lanes_of(len(state.transient)):
             residual = work.residual[i, o]
             usable = abs(residual) <= GROSS * limit[i, o]
-            state.block_residual[block, i, o] += residual if usable else math.nan
+            state.block_residual[block, i, o] += where(usable, residual, math.nan)
     guessed = math.inf if held == ASSUMED else 0.0
-    for o in range(len(state.transient)):
+    for o in lanes_of(len(state.transient)):
         state.block_transient[block, o] += state.transient[o]
         state.block_unproved[block, o] += state.unproved[o] + guessed
 
@@ -51,46 +52,52 @@ def add_sample(bank: Constants, state: State, work: Workspace, held: int) -> boo
     return True
 
 
-@inner
+@inline
 def _clear_block(state: State, block: int) -> None:
     for i in range(len(state.reading)):
         state.block_lacking[block, i] = state.block_slack[block, i] = 0.0
-        for o in range(len(state.transient)):
-            state.block_residual[block, i, o] = 0.0
-    for o in range(len(state.transient)):
+    for o in lanes_of(len(state.transient)):
         state.block_transient[block, o] = state.block_unproved[block, o] = 0.0
+        for i in range(len(state.reading)):
+            state.block_residual[block, i, o] = 0.0
 
 
-@inner
+@inline
 def record_conflicts(bank: Constants, state: State, work: Workspace) -> bool:
     """Test the means that end with the last complete block. Returns whether any conflict is new."""
-    limit, reach, news = bank.averages.limit, bank.bounds.limit_reach, False
-    newest, count = state.counters[0].averaged // BLOCK + RING - 1, len(state.transient)
-    for k in range(len(limit)):
-        samples = AVERAGED[k]
-        work.summed_transient.fill(0.0)
-        for age in range(samples // BLOCK):
-            block = (newest - age) % RING
-            for o in range(count):
-                work.summed_transient[o] += state.block_transient[block, o]
+    news = False
+    for k in range(len(bank.averages.limit)):
         for i in range(len(state.reading)):
-            slack = lacking = 0.0
-            work.summed_residual.fill(0.0)
-            for age in range(samples // BLOCK):
-                block = (newest - age) % RING
-                slack += state.block_slack[block, i]
-                lacking += state.block_lacking[block, i]
-                for o in range(count):
-                    work.summed_residual[o] += state.block_residual[block, i, o]
-            for o in range(count):
-                # Without a reading the observer's own error stands in for the noise.
-                excess = max(bank.bounds.limit[i, o] - 2 * bank.plant.noise[i], 0.0)
-                allowed = samples * limit[k, i, o] + slack + lacking * excess
-                allowed += reach[i, o] * work.summed_transient[o]
-                if abs(work.summed_residual[o]) > allowed:
-                    unproved = 0.0
-                    for age in range(samples // BLOCK):
-                        unproved += state.block_unproved[(newest - age) % RING, o]
-                    proved = abs(work.summed_residual[o]) > allowed + reach[i, o] * unproved
-                    news |= note_conflict(bank, state, i, o, PROVED if proved else ASSUMED)
+            stronger = _test_means(bank, state, work, k, i)
+            for o in range(len(state.transient) if stronger else 0):
+                news |= note_conflict(bank, state, i, o, work.mean_conflict[o])
     return news
+
+
+@inline
+def _test_means(bank: Constants, state: State, work: Workspace, k: int, i: int) -> bool:
+    """Fill `mean_conflict` for sensor i's means of the k-th length. Returns whether any is
+    stronger than the window has had."""
+    samples, stronger = AVERAGED[k], False
+    newest = state.counters[0].averaged // BLOCK + RING - 1
+    for o in lanes_of(len(state.transient)):
+        slack = lacking = 0.0
+        residual, transient, unproved = filled(0), filled(0), filled(0)
+        for age in range(samples // BLOCK):
+            block = newest - age - (RING if newest - age >= RING else 0)
+            slack += state.block_slack[block, i]
+            lacking += state.block_lacking[block, i]
+            residual += state.block_residual[block, i, o]
+            transient += state.block_transient[block, o]
+            unproved += state.block_unproved[block, o]
+        # Without a reading the observer's own error stands in for the noise.
+        excess = larger(bank.bounds.limit[i, o] - 2 * bank.plant.noise[i], 0.0)
+        reach = bank.bounds.limit_reach[i, o]
+        allowed = samples * bank.averages.limit[k, i, o] + slack + lacking * excess
+        allowed += reach * transient
+        beyond = (abs(residual) > allowed) & (bank.gains.real[o] != 0)
+        proved = abs(residual) > allowed + reach * unproved
+        strength = where(beyond, where(proved, PROVED, ASSUMED), CLEAR)
+        work.mean_conflict[o] = strength
+        stronger |= any_lane(strength > state.conflict[i, o])
+    return stronger

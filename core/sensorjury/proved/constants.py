@@ -1,8 +1,8 @@
 """A bank as the constant arrays that the kernel reads.
 
-The last axis is nearly always the observer, so that one loop steps them all. Gains are widened to
-every sensor, with zeros for those that an observer does not use. T is the square root of an
-observer's P, so that |T e| is the size of an error in the certificate's own norm.
+The last axis is nearly always the observer, and is padded so that they can be stepped in lanes.
+Gains are widened to every sensor, with zeros for those that an observer does not use. T is the
+square root of an observer's P, so that |T e| is the size of an error in the certificate's norm.
 """
 
 import math
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensorjury.arrays import Array, Codes, Indices
+from sensorjury.arrays import Array, Codes, Indices, padded
 from sensorjury.model import Matrices, Model, matrices_of
 from sensorjury.model.angles import Angles, angles_of, check_angles
 from sensorjury.model.nonlinearity import encode
@@ -31,7 +31,8 @@ RING = AVERAGED[-1] // BLOCK + 1  # blocks that are kept
 
 
 class Gains(NamedTuple):
-    own: Codes  # [sensor, observer]: is it one of the observer's?
+    real: Array  # [observer]: 1, and 0 in the spare lanes
+    own: Array  # [sensor, observer]: 1 if it is one of the observer's
     K: Array  # [nonlinearity, sensor, observer]
     L: Array  # [state, sensor, observer]
     M: Array  # as L, or empty when no observer corrects with the current sample
@@ -135,6 +136,7 @@ class Constants(NamedTuple):
     angles: Angles
     averages: Averages
     ranges: Ranges
+    stepped: bool = True  # or else the test only keeps the readings and counts their holes
 
 
 def constants_of(
@@ -195,7 +197,7 @@ def constants_of(
     ranges = _ranges(model, plant, T, bounds.state, hypotheses.leading)
     bounds = Bounds(*_observer_last(*bounds))
     K, L, M = _observer_last(K, L, M if M.any() else M[:, :0])
-    gains = Gains(own.T.copy(), K, L, M)
+    gains = Gains(*_observer_last(np.ones(count), own.astype(float)), K, L, M)
     loops = Loops(*map(np.ascontiguousarray, loops))
     averages = _averages(model, members)
     return Constants(
@@ -214,7 +216,7 @@ def _averages(model: Model, members: Sequence[Observer]) -> Averages:
     for o, member in enumerate(members):
         if member.limits.averages and model.bounds == "known":
             limit[:, :, o] = member.limits.averages
-    return Averages(limit if np.isfinite(limit).any() else limit[:0], model.window < BLOCK)
+    return Averages(padded(limit if np.isfinite(limit).any() else limit[:0]), model.window < BLOCK)
 
 
 def _ranges(model: Model, plant: Matrices, T: Array, state_limit: Array, leading: int) -> Ranges:
@@ -281,7 +283,7 @@ def _memory(bounds: Bounds, horizon: int, known: bool) -> Memory:
 
 
 def _observer_last(*arrays: Array) -> list[Array]:
-    return [np.ascontiguousarray(np.moveaxis(array, 0, -1)) for array in arrays]
+    return [padded(np.moveaxis(array, 0, -1)) for array in arrays]
 
 
 def _hypotheses(model: Model, thresholds: Thresholds | None, own: Codes) -> Hypotheses:

@@ -8,12 +8,15 @@ ends and the median of their upper ends.
 
 import math
 
+import numpy as np
+
 from sensorjury.arrays import Array
 from sensorjury.compiling import inline, inner
 from sensorjury.proved.constants import ROUNDING, Constants
 from sensorjury.proved.state import (
     ASSUMED,
     PROVED,
+    TRUSTED,
     UNEXPLAINED,
     State,
     Workspace,
@@ -52,18 +55,54 @@ def trusted_bound(bank: Constants, work: Workspace, strength: int, o: int) -> fl
 
 
 @inner
-def expect(
-    bank: Constants, state: State, work: Workspace, strength: int, expected: Array, band: Array
-) -> None:
-    """After `trusted_estimate`: each expected reading, and how far off an honest one can be."""
+def assess(bank: Constants, state: State, work: Workspace, strength: int) -> bool:
+    """As `trusted_estimate`, and then fill `expected`, `band`, `distance` and `error`."""
+    if not trusted_estimate(bank, state, work):
+        work.distance.fill(math.nan)
+        work.error.fill(math.nan)
+        return False
     C = bank.plant.C
     for i in range(len(C)):
         centre = 0.0
         for j in range(len(state.x)):
             centre += C[i, j] * work.estimate[j]
         low, high = enclose_reading(bank, state, work, i, strength)
-        expected[i] = centre + state.feedthrough[i]
-        band[i] = max(high - centre, centre - low) + state.slack[i] if low <= high else math.inf
+        band = max(high - centre, centre - low) + state.slack[i] if low <= high else math.inf
+        work.expected[i], work.band[i] = centre + state.feedthrough[i], band
+        error, period = state.reading[i] - work.expected[i], bank.plant.period[i]
+        if period:
+            error -= period * np.rint(error / period)
+        work.error[i], work.distance[i] = error, abs(error) / band
+    _allow_for_missed_move(bank, state, work)
+    return True
+
+
+@inline
+def _allow_for_missed_move(bank: Constants, state: State, work: Workspace) -> None:
+    """The estimate is a prediction. What it missed of the plant's last move is taken from the
+    sensors that are not suspected, by recursive least squares, and comes off every `error`."""
+    C, move, gain, P = bank.plant.C, work.missed_move, work.line, work.square[0]
+    n = len(move)
+    P.fill(0.0)
+    for a in range(n):
+        move[a], P[a, a] = 0.0, bank.bounds.state[a, 0] ** 2
+    for i in range(len(C)):
+        if state.standing[i] != TRUSTED or not abs(work.error[i]) <= work.band[i]:
+            continue
+        left, variance = work.error[i], bank.plant.noise[i] ** 2
+        for a in range(n):
+            gain[a] = 0.0
+            for b in range(n):
+                gain[a] += P[a, b] * C[i, b]
+            left -= C[i, a] * move[a]
+            variance += C[i, a] * gain[a]
+        for a in range(n):
+            move[a] += gain[a] / variance * left
+            for b in range(n):
+                P[a, b] -= gain[a] / variance * gain[b]
+    for i in range(len(C)):
+        for a in range(n):
+            work.error[i] -= C[i, a] * move[a]
 
 
 @inner
@@ -120,7 +159,7 @@ def width_of(bank: Constants, state: State, o: int) -> float:
     return float(bank.bounds.width[o] + bank.bounds.width_reach[o] * state.transient[o])
 
 
-@inline
+@inner
 def enclose(bank: Constants, state: State, work: Workspace, strength: int) -> tuple[float, float]:
     """Where the quantity is, given each observer's `value` and `radius`; low > high if nowhere."""
     for o in range(len(work.value)):

@@ -22,7 +22,7 @@ def find_sources(bank: Constants, state: State, work: Workspace) -> None:
         usable = counters.status != UNEXPLAINED and (not doubted or stands(bank, state, o))
         for i in range(len(work.distrusted)):
             blamed = work.distrusted[i] or state.standing[i] == ISOLATED
-            usable &= not (blamed and bank.gains.own[i, o])
+            usable &= not (blamed and bank.gains.own[i, o] != 0)
         work.source[o] = usable
 
 

@@ -9,9 +9,9 @@ A reading that is missing or pinned feeds nothing in, and a missing input is hel
 import math
 
 from sensorjury.arrays import Array
-from sensorjury.compiling import inline
+from sensorjury.compiling import evaluate_each, inline
+from sensorjury.compiling.lanes import Lanes, filled, lanes_of, where
 from sensorjury.model import Matrices
-from sensorjury.model.nonlinearity import evaluate
 from sensorjury.model.readings import MISSING, PINNED_HIGH, PINNED_LOW, PRESENT
 from sensorjury.proved.constants import ROUNDING, Gains
 from sensorjury.proved.state import (
@@ -54,62 +54,51 @@ def read(plant: Matrices, state: State, work: Workspace, y: Array, row: int) -> 
 @inline
 def compare(plant: Matrices, gains: Gains, state: State, work: Workspace) -> None:
     """The residual of every sensor against every observer."""
-    for i in range(len(work.target)):
-        fill(work.residual, i, -work.target[i])
-        add_product(work.residual, i, plant.C, state.x)
-        present = work.kind[i] == PRESENT
-        for o in range(work.fed.shape[1]):
-            residual = work.residual[i, o]
-            work.fed[i, o] = residual if gains.own[i, o] & present else 0.0
+    for o in lanes_of(len(gains.real)):
+        for i in range(len(work.target)):
+            residual = plus_product(filled(-work.target[i]), plant.C, i, state.x, o)
+            work.residual[i, o] = residual
+            work.fed[i, o] = where((gains.own[i, o] != 0) & (work.kind[i] == PRESENT), residual, 0)
 
 
 @inline
 def correct(plant: Matrices, gains: Gains, work: Workspace) -> None:
     """The residuals again, of the estimates x̂ − M r that have seen the current sample."""
-    for i in range(len(work.shift)):
-        fill(work.shift, i, 0.0)
-        add_feedback(work.shift, i, gains.M, work.fed)
-    for i in range(len(work.target)):
-        fill(work.corrected, i, 0.0)
-        add_product(work.corrected, i, plant.C, work.shift)
-        for o in range(work.fed.shape[1]):
-            work.corrected[i, o] = work.residual[i, o] - work.corrected[i, o]
+    for o in lanes_of(len(gains.real)):
+        for i in range(len(work.shift)):
+            work.shift[i, o] = _plus_feedback(filled(0), gains.M, i, work.fed, o)
+        for i in range(len(work.target)):
+            moved = plus_product(filled(0), plant.C, i, work.shift, o)
+            work.corrected[i, o] = work.residual[i, o] - moved
 
 
 @inline
 def predict(plant: Matrices, gains: Gains, state: State, work: Workspace) -> None:
     for i in range(len(work.f)):
-        fill(work.f, i, 0.0)
-        add_product(work.f, i, plant.H, state.x)
-        add_feedback(work.f, i, gains.K, work.fed)
-        for o in range(work.f.shape[1]):
-            work.f[i, o] = evaluate(plant.functions, i, work.f[i, o])
-    for i in range(len(work.drive)):
-        fill(state.next_x, i, work.drive[i])
-        add_product(state.next_x, i, plant.A, state.x)
-        add_product(state.next_x, i, plant.G, work.f)
-        add_feedback(state.next_x, i, gains.L, work.fed)
+        for o in lanes_of(len(gains.real)):
+            argument = plus_product(filled(0), plant.H, i, state.x, o)
+            work.f[i, o] = _plus_feedback(argument, gains.K, i, work.fed, o)
+        evaluate_each(plant.functions, i, work.f[i, : len(gains.real)])
+    for o in lanes_of(len(gains.real)):
+        for i in range(len(work.drive)):
+            ahead = plus_product(filled(work.drive[i]), plant.A, i, state.x, o)
+            ahead = plus_product(ahead, plant.G, i, work.f, o)
+            ahead = _plus_feedback(ahead, gains.L, i, work.fed, o)
+            state.next_x[i, o] = where(gains.real[o] != 0, ahead, 0)
 
 
 @inline
-def fill(out: Array, i: int, value: float) -> None:
-    for o in range(out.shape[1]):
-        out[i, o] = value
-
-
-@inline
-def add_product(out: Array, i: int, matrix: Array, columns: Array) -> None:
-    """Row i of out += matrix @ columns."""
+def plus_product(total: Lanes, matrix: Array, i: int, columns: Array, o: slice) -> Lanes:
+    """Adds row i of matrix @ columns."""
     for j in range(len(columns)):
-        factor = matrix[i, j]
-        if factor != 0:
-            for o in range(out.shape[1]):
-                out[i, o] += factor * columns[j, o]
+        if matrix[i, j] != 0:
+            total = total + matrix[i, j] * columns[j, o]
+    return total
 
 
 @inline
-def add_feedback(out: Array, i: int, gain: Array, fed: Array) -> None:
-    """Row i of out += gain @ fed, each observer with its own gain."""
+def _plus_feedback(total: Lanes, gain: Array, i: int, fed: Array, o: slice) -> Lanes:
+    """Adds row i of gain @ fed, each observer with its own gain."""
     for j in range(len(fed)):
-        for o in range(out.shape[1]):
-            out[i, o] += gain[i, j, o] * fed[j, o]
+        total = total + gain[i, j, o] * fed[j, o]
+    return total

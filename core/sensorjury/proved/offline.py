@@ -31,11 +31,11 @@ def behaviour_of(
     bounds, leading = bank.bounds, bank.hypotheses.leading
     rate = -np.log(bounds.decay)
     start = np.minimum(bounds.start, WIDE) * bounds.looseness / SETTLED
-    influence = bounds.sensor_weight * bank.plant.noise[:, None] / (1 - bounds.decay)
+    pushes = bounds.sensor_weight[:, :leading] * bank.plant.noise[:, None]
     return Behaviour(
         settling=math.ceil((np.log(np.maximum(start, 1)) / rate)[:leading].max()),
         memory=memory_of(bank) + model.window,
-        influence=influence[:, :leading].max(axis=1),
+        influence=(pushes / (1 - bounds.decay[:leading])).max(axis=1),
         hypotheses=bank.hypotheses.family.tolist(),
     )
 
@@ -53,4 +53,4 @@ def estimates(
     test.state.next_x[:], test.state.next_transient[:] = start[:, None], 0
     for row in range(len(y)):
         test.advance(y, u, no_rho, NO_ROWS, row, row + 1)
-        yield test.state.x.T.copy()
+        yield test.state.x.T[: len(observers)].copy()

@@ -12,6 +12,7 @@ import math
 
 from sensorjury.arrays import Array
 from sensorjury.compiling import inline
+from sensorjury.compiling.lanes import any_lane, lanes_of
 from sensorjury.proved.constants import Bounds, Hypotheses
 from sensorjury.proved.state import (
     State,
@@ -20,15 +21,12 @@ from sensorjury.proved.state import (
 
 @inline
 def observe(hypotheses: Hypotheses, bounds: Bounds, state: State) -> None:
-    largest = 0.0
-    for o in range(len(state.transient)):
-        largest = max(largest, bounds.error_reach[o] * state.transient[o])
-    disturbed = largest > hypotheses.epsilon
-    union, square, transient = (
-        0,
-        0.0,
-        bounds.error_reach[0] * state.transient[0],
-    )
+    disturbed = False
+    for lanes in lanes_of(len(state.transient)):
+        error = bounds.error_reach[lanes] * state.transient[lanes]
+        disturbed |= any_lane(error > hypotheses.epsilon)
+    union, square = 0, 0.0
+    transient = bounds.error_reach[0] * state.transient[0]
     for J in range(len(hypotheses.family)):
         head, square_J, transient_J = hypotheses.family[J, 0], 0.0, hypotheses.epsilon
         square = max(square, _distance_squared(state.x, 0, head))

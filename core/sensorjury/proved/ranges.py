@@ -12,10 +12,11 @@ itself. The difference pushes each transient, so that no sensor is blamed for it
 import math
 
 from sensorjury.compiling import inline, inner
+from sensorjury.compiling.lanes import any_lane, filled, lanes_of
 from sensorjury.model.nonlinearity import evaluate
 from sensorjury.proved.constants import Constants
 from sensorjury.proved.estimate import best_estimate, enclose
-from sensorjury.proved.observers import add_product, fill
+from sensorjury.proved.observers import plus_product
 from sensorjury.proved.state import ASSUMED, State, Workspace
 
 MARGIN = 2  # on the difference between f and its tangent; more would hide larger lies
@@ -24,15 +25,14 @@ MARGIN = 2  # on the difference between f and its tangent; more would hide large
 @inline
 def may_be_outside(bank: Constants, state: State, work: Workspace) -> bool:
     """The quick look that most samples end with: is any observer's estimate outside?"""
-    ranges, inside, pushing = bank.ranges, 0, False
+    ranges, found = bank.ranges, False
     for k in range(len(ranges.rows)):
-        fill(work.ranged, k, 0.0)
-        add_product(work.ranged, k, ranges.rows, state.x)
-        low, high = ranges.ends[k, 0], ranges.ends[k, 1]
-        for o in range(len(state.transient)):
-            inside += (low <= work.ranged[k, o]) & (work.ranged[k, o] <= high)
-        pushing |= (state.outside[k] != 0) | (state.mismatch[k] != 0)
-    return pushing or inside < work.ranged.size
+        for o in lanes_of(len(state.transient)):
+            value = work.ranged[k, o] = plus_product(filled(0), ranges.rows, k, state.x, o)
+            inside = (value >= ranges.ends[k, 0]) & (value <= ranges.ends[k, 1])
+            found |= any_lane(~inside & (bank.gains.real[o] != 0))
+        found |= (state.outside[k] != 0) | (state.mismatch[k] != 0)
+    return found
 
 
 @inner

@@ -13,8 +13,8 @@ more than q groups has lied. Each liar so found takes one from q, and its group 
 
 import math
 
-from sensorjury.arrays import Array
 from sensorjury.compiling import inline, inner
+from sensorjury.compiling.lanes import any_lane, lanes_of
 from sensorjury.model.readings import MISSING, PINNED_HIGH, PINNED_LOW, PRESENT
 from sensorjury.proved.constants import ROUNDING, Constants
 from sensorjury.proved.state import (
@@ -33,16 +33,28 @@ RUNAWAY = 100  # times an own limit
 
 
 @inline
-def any_beyond(residual: Array, limit: Array, reach: Array, transient: Array) -> bool:
-    """The quick look that most samples end with. It is written so that NaN is beyond."""
-    within = 0
-    for i in range(len(residual)):
-        for o in range(len(transient)):
-            within += abs(residual[i, o]) <= limit[i, o] + reach[i, o] * transient[o]
-    return within < residual.size
+def may_conflict(bank: Constants, state: State, work: Workspace) -> bool:
+    """The quick look that most samples end with: could `record_conflicts` find anything new?
+    It is written so that NaN is beyond every limit."""
+    bounds, found = bank.bounds, False
+    strongest = PROVED if bank.hypotheses.known else ASSUMED
+    for o in lanes_of(len(state.transient)):
+        transient, real = state.transient[o], bank.gains.real[o] != 0
+        for i in range(len(work.kind)):
+            limit = bounds.limit[i, o] + bounds.limit_reach[i, o] * transient
+            within = abs(work.residual[i, o]) <= limit
+            if len(bank.gains.M):
+                corrected = bounds.corrected[i, o] + bounds.corrected_reach[i, o] * transient
+                within &= abs(work.corrected[i, o]) <= corrected
+            if any_lane(real & ~within):
+                known = (state.conflict[i, o] == strongest) & (
+                    abs(work.fed[i, o]) <= RUNAWAY * limit
+                )
+                found |= any_lane(real & ~within & ~known)
+    return found
 
 
-@inline
+@inner
 def record_conflicts(
     bank: Constants, state: State, work: Workspace, held: int
 ) -> tuple[bool, bool]:
@@ -78,7 +90,7 @@ def record_conflicts(
     return news, ran_away
 
 
-@inline
+@inner
 def note_conflict(bank: Constants, state: State, i: int, o: int, strength: int) -> bool:
     """Between sensor i and observer o. Returns whether it is stronger than the window has had."""
     if strength <= state.conflict[i, o]:
@@ -130,6 +142,16 @@ def prefer_sharper(bank: Constants, state: State, work: Workspace) -> None:
         isolate(bank, state, work)
 
 
+@inner
+def only_repeats(state: State) -> bool:
+    """Whether the window so far points to the sensors that the last one named, and to no other."""
+    any_named, agrees = False, state.counters[0].status == ATTACK
+    for i in range(len(state.standing)):
+        any_named |= state.named[i] != 0
+        agrees &= state.standing[i] != (TRUSTED if state.named[i] else ISOLATED)
+    return bool(any_named and agrees)
+
+
 @inline
 def _summary(state: State) -> tuple[int, int]:
     isolated = 0
@@ -156,7 +178,7 @@ def _subsets(bank: Constants, state: State, strength: int) -> bool:
 
 @inline
 def _groups(bank: Constants, state: State, work: Workspace, strength: int) -> bool:
-    p, count = state.conflict.shape
+    p, count = len(state.standing), len(state.transient)
     state.standing.fill(TRUSTED)
     work.tainted.fill(0)
     spare, found = bank.hypotheses.q, True
@@ -171,7 +193,7 @@ def _groups(bank: Constants, state: State, work: Workspace, strength: int) -> bo
                     return False
                 state.standing[i], spare, found = ISOLATED, spare - 1, True
                 for g in range(count):
-                    work.tainted[g] |= bank.gains.own[i, g]
+                    work.tainted[g] |= bank.gains.own[i, g] != 0
     for g in range(count):  # conflicts that no isolated sensor explains leave both sides suspect
         open_conflict = False
         for i in range(p):

@@ -1,12 +1,12 @@
 """What the kernel writes: the state that a snapshot holds, and a workspace that it does not."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sensorjury import arrays
-from sensorjury.arrays import Array, Codes, Counters, NamedArrays, Shape
+from sensorjury.arrays import Array, Codes, Counters, InLanes, NamedArrays, Shape, padded
 from sensorjury.proved.constants import RING, Constants
 
 # A conflict rests on bounds that were ASSUMED (fitted, or guessed for an input), or is PROVED.
@@ -93,6 +93,7 @@ class State(NamedTuple):
     conflict: Codes  # [sensor, observer]: the strongest in this window
     refuted: Codes  # [J]: the same for each hypothesis
     standing: Codes  # [sensor]
+    named: Codes  # [sensor]: did the last window name it, with proof?
 
 
 class Workspace(NamedTuple):
@@ -108,8 +109,7 @@ class Workspace(NamedTuple):
     shift: Array  # [state, observer]: M r
     f: Array  # [nonlinearity, observer]
     ranged: Array  # [quantity with a range, observer]
-    summed_residual: Array  # [observer]: over the samples of a mean
-    summed_transient: Array
+    mean_conflict: Codes  # [observer]: the strength of each one's with a sensor's mean
     lacking: Codes  # does the observer lack a reading?
     runaway: Codes
     growth: Array  # the factor on each transient at this step
@@ -121,6 +121,11 @@ class Workspace(NamedTuple):
     radius: Array
     estimate: Array  # [state]
     bound: Array  # [strength of evidence, state]
+    expected: Array  # [sensor]: this and the next three are filled by `assess`
+    band: Array
+    distance: Array  # of the reading from its expected value, in bands
+    error: Array
+    missed_move: Array  # [state]
     tainted: Codes
     distrusted: Codes  # [sensor]: does the open alarm isolate it?
     source: Codes  # [observer]: may it give the expected values?
@@ -129,7 +134,7 @@ class Workspace(NamedTuple):
 def new_state(bank: Constants, hopping: Shape) -> tuple[NamedArrays, State]:
     """The state before the first sample. `hopping` is the shape of that rule's part."""
     plant, hypotheses = bank.plant, bank.hypotheses
-    n, p, observers = bank.gains.L.shape
+    (p, n), observers = plant.C.shape, InLanes(len(bank.gains.real))
     m, thresholds = plant.B.shape[1], len(hypotheses.thresholds)
     blocks, ranged = RING if len(bank.averages.limit) else 0, len(bank.ranges.rows)
     memory, views = arrays.allocate(
@@ -182,6 +187,7 @@ def new_state(bank: Constants, hopping: Shape) -> tuple[NamedArrays, State]:
             "conflict": (np.uint8, (p, observers)),
             "refuted": (np.uint8, (len(hypotheses.family),)),
             "standing": (np.uint8, (p,)),
+            "named": (np.uint8, (p,)),
         },
     )
     state = State(**views)
@@ -200,7 +206,11 @@ def new_state(bank: Constants, hopping: Shape) -> tuple[NamedArrays, State]:
 
 
 def new_workspace(bank: Constants) -> Workspace:
-    n, p, observers = bank.gains.L.shape
+    (p, n), observers = bank.plant.C.shape, len(bank.gains.real)
+
+    def for_each_observer(*rows: int, dtype: type = float) -> Any:
+        return padded(np.zeros((*rows, observers), dtype))
+
     return Workspace(
         kind=np.zeros(p, np.uint8),
         target=np.zeros(p),
@@ -208,17 +218,16 @@ def new_workspace(bank: Constants) -> Workspace:
         input_error=np.zeros(bank.plant.B.shape[1]),
         rho=np.zeros(n),
         rho_error=np.zeros(n),
-        residual=np.zeros((p, observers)),
-        fed=np.zeros((p, observers)),
-        corrected=np.zeros((p, observers)),
-        shift=np.zeros((n, observers)),
-        f=np.zeros((len(bank.plant.H), observers)),
-        ranged=np.zeros((len(bank.ranges.rows), observers)),
-        summed_residual=np.zeros(observers),
-        summed_transient=np.zeros(observers),
-        lacking=np.zeros(observers, np.uint8),
+        residual=for_each_observer(p),
+        fed=for_each_observer(p),
+        corrected=for_each_observer(p),
+        shift=for_each_observer(n),
+        f=for_each_observer(len(bank.plant.H)),
+        ranged=for_each_observer(len(bank.ranges.rows)),
+        mean_conflict=for_each_observer(dtype=np.uint8),
+        lacking=for_each_observer(dtype=np.uint8),
         runaway=np.zeros(observers, np.uint8),
-        growth=np.zeros(observers),
+        growth=for_each_observer(),
         pattern=np.zeros((p, observers), np.uint8),
         pattern_growth=np.zeros(observers),
         square=np.zeros((2, n, n)),
@@ -227,6 +236,11 @@ def new_workspace(bank: Constants) -> Workspace:
         radius=np.zeros(observers),
         estimate=np.zeros(n),
         bound=np.zeros((3, n)),
+        expected=np.zeros(p),
+        band=np.zeros(p),
+        distance=np.zeros(p),
+        error=np.zeros(p),
+        missed_move=np.zeros(n),
         tainted=np.zeros(observers, np.uint8),
         distrusted=np.zeros(p, np.uint8),
         source=np.zeros(observers, np.uint8),

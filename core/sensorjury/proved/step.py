@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 from sensorjury.arrays import Array
-from sensorjury.compiling import Kernel, entry, inline, inner
+from sensorjury.compiling import entry, inline, inner
+from sensorjury.compiling.lanes import filled, lanes_of, least_lane, smaller, where
 from sensorjury.proved import (
     averages,
     estimate,
@@ -36,11 +37,6 @@ ENOUGH = 0.1  # a window is blind unless this share of its samples could be judg
 
 
 @entry
-def assemble(bank: Constants, state: State, work: Workspace) -> Any:
-    return Kernel(bank, state, work)
-
-
-@entry
 def advance(
     kernel: Any, y: Array, u: Array, rho: Array, expected: Array, start: int, stop: int
 ) -> int:
@@ -49,22 +45,26 @@ def advance(
 
 
 @entry
-def close_window(kernel: Any, length: int) -> tuple[int, int, int, float, int]:
-    """Returns the window's status, its samples with holes, those while settling, the least
-    widening of its limits, and whether the plant left a range."""
+def close_window(kernel: Any, length: int) -> tuple[int, int, int, int, float, int]:
+    """Returns the window's status, its strongest conflict, its samples with holes, those while
+    settling, the least widening of its limits, and whether the plant left a range."""
     _close_window(kernel.bank, kernel.state, kernel.work, length)
     counters = kernel.state.counters[0]
     widening = min(counters.widening, 1e300)
-    return counters.status, counters.holes, counters.unsettled, widening, counters.left_range
+    return (
+        counters.status,
+        counters.strongest,
+        counters.holes,
+        counters.unsettled,
+        widening,
+        counters.left_range,
+    )
 
 
 @entry
-def expect(kernel: Any, strength: int, expected: Array, band: Array) -> bool:
-    """The trusted estimate and what each sensor should read. Returns False if there is none."""
-    if not estimate.trusted_estimate(kernel.bank, kernel.state, kernel.work):
-        return False
-    estimate.expect(kernel.bank, kernel.state, kernel.work, strength, expected, band)
-    return True
+def assess(kernel: Any, strength: int) -> bool:
+    """Find the trusted estimate, and compare the readings with it. Returns whether there is one."""
+    return estimate.assess(kernel.bank, kernel.state, kernel.work, strength)
 
 
 @inner
@@ -90,8 +90,11 @@ def _advance(
         if (len(rho) or counters.rho_given) and inputs.hold_rho(bounds, state, work, y, rho, row):
             held = ASSUMED
         lacking = observers.read(plant, state, work, y, row)
+        counters.holes += lacking > 0 or held > 0
+        if not bank.stepped:
+            counters.samples += 1
+            continue
         unbounded = transients.begin_sample(plant, bounds, state, work)
-        holes = lacking > 0 or held > 0
         for family in range(len(state.angle)):
             if turns.unwrap(bank, state, work, family):
                 held = ASSUMED
@@ -101,22 +104,17 @@ def _advance(
             paper.observe(bank.hypotheses, bounds, state)
 
         observers.compare(plant, gains, state, work)
-        beyond = residuals.any_beyond(
-            work.residual, bounds.limit, bounds.limit_reach, state.transient
-        )
         if len(gains.M):
             observers.correct(plant, gains, work)
-            beyond |= residuals.any_beyond(
-                work.corrected, bounds.corrected, bounds.corrected_reach, state.transient
-            )
         strength, news, changed = counters.strongest, False, False
-        if beyond:
+        if residuals.may_conflict(bank, state, work):
             news, ran_away = residuals.record_conflicts(bank, state, work, held)
             unbounded |= ran_away
         if len(bank.averages.limit) and averages.add_sample(bank, state, work, held):
             news |= averages.record_conflicts(bank, state, work)
         if news:
             changed = residuals.isolate(bank, state, work) or strength != counters.strongest
+            changed &= not residuals.only_repeats(state)  # the alarm says so already
             if len(expected):
                 expected_values.find_sources(bank, state, work)
         if len(expected):
@@ -131,10 +129,10 @@ def _advance(
         counters.until_checkpoint -= 1
         if counters.until_checkpoint <= 0 and bank.memory.period:
             forgetting.checkpoint(bank, state, work)
-        _count_sample(bank, state, work, lacking, holes)
+        _count_sample(bank, state, work, lacking)
 
         observers.predict(plant, gains, state, work)
-        transients.decay(bounds, state, work)
+        transients.decay(bank, state, work)
         if near_an_end:
             ranges.push(bank, state)
         if lacking or held:
@@ -145,17 +143,16 @@ def _advance(
 
 
 @inline
-def _count_sample(
-    bank: Constants, state: State, work: Workspace, lacking: int, holes: bool
-) -> None:
+def _count_sample(bank: Constants, state: State, work: Workspace, lacking: int) -> None:
     """Count the sample towards the window's status."""
-    counters, widening = state.counters[0], math.inf
-    for o in range(len(state.transient)):
-        widening = min(widening, state.transient[o] * bank.bounds.looseness[o])
+    counters, least = state.counters[0], filled(math.inf)
+    for o in lanes_of(len(state.transient)):
+        each = state.transient[o] * bank.bounds.looseness[o]
+        least = smaller(least, where(bank.gains.real[o] != 0, each, math.inf))
+    widening = least_lane(least)
     if counters.starting or widening > UNSETTLED:
         transients.count_down(bank, state, work)
     counters.samples += 1
-    counters.holes += holes
     if len(work.kind) - lacking > bank.hypotheses.q:
         counters.present += 1
         counters.judged += widening <= LOOSE

@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from itertools import compress
 
 import numpy as np
 
 from sensorjury.arrays import Array
-from sensorjury.compiling import COUNT, ROWS, bind
+from sensorjury.compiling import COUNT, ROWS, bind, kernel_of
 from sensorjury.events import Evidence, PaperResult, SubsetResult
 from sensorjury.hopping import HoppingRule, state_shape
 from sensorjury.model import Model
 from sensorjury.model.angles import beside_readings, within_first_turn
-from sensorjury.model.readings import wrapped
 from sensorjury.proved import step
 from sensorjury.proved.constants import constants_of, memory_of
 from sensorjury.proved.schema import Observer, Thresholds
@@ -25,7 +24,6 @@ from sensorjury.proved.state import (
     OK,
     PROVED,
     SETTLING,
-    TRUSTED,
     new_state,
     new_workspace,
 )
@@ -33,7 +31,10 @@ from sensorjury.verdict import Expectation, Finding, Holes, SensorTest, Verdict
 
 _EVIDENCE: dict[int, Evidence] = {ASSUMED: "calibrated", PROVED: "proved"}
 _UNDETECTED = {SETTLING: Finding("settling"), OK: Finding("ok"), BLIND: Finding("blind")}
-_subset_result = partial(tuple.__new__, SubsetResult)  # twice as quick as the class itself
+# Each takes all the fields in one tuple, and is twice as quick as the class itself.
+_subset_result = partial(tuple.__new__, SubsetResult)
+_paper_result = partial(tuple.__new__, PaperResult)
+_verdict = partial(tuple.__new__, Verdict)
 
 
 class ProvedTest(SensorTest):
@@ -48,11 +49,14 @@ class ProvedTest(SensorTest):
         judging: bool = True,
     ) -> None:
         bank = constants_of(model, observers, thresholds)
+        if not judging and not thresholds:  # groups give no π either
+            bank = bank._replace(stepped=False)
         self.memory, self.state = new_state(bank, state_shape(len(model.sensors)))
         self._work = new_workspace(bank)
-        self._kernel = step.assemble(bank, self.state, self._work)
+        self._kernel = kernel_of(bank, self.state, self._work)
         self.advance = bind(step.advance, self._kernel, ROWS)
         self._close_window = bind(step.close_window, self._kernel, COUNT)
+        self._assess = bind(step.assess, self._kernel, COUNT)
         self._counters = self.state.counters[0]
         self._judging, self._known = judging, bank.hypotheses.known
         self._proves, self._states, self._ranged = model.proves, model.states, bank.ranges.rows
@@ -60,9 +64,8 @@ class ProvedTest(SensorTest):
         self._q, self._grouped = bank.hypotheses.q, bank.hypotheses.grouped
         self._looseness, self._widest = bank.bounds.looseness, bank.bounds.widest
         self._angles, self._period = bank.angles, bank.plant.period
+        self._last_finding: Finding | None = None  # from which `named` was set
         self._tolerance = bank.plant.tolerance
-        self._scaled_C, self._noise = bank.plant.C * bank.bounds.state[:, 0], bank.plant.noise
-        self._gain_for, self._gain = b"", np.empty(0)  # the last that `errors` needed
         self._subsets = [observers[family[0]].sensors for family in bank.hypotheses.family.tolist()]
         self._outvoted = [
             tuple(name for i, name in enumerate(model.sensor_names) if not ballot >> i & 1)
@@ -76,25 +79,32 @@ class ProvedTest(SensorTest):
         return int(self._q) + 1
 
     def finding(self) -> Finding | None:
-        status = int(self._counters["status"])
-        if status in _UNDETECTED or not (self._judging and self._counters["window_open"]):
+        counters = self._counters
+        status = int(counters["status"])
+        if status in _UNDETECTED or not (self._judging and counters["window_open"]):
             return None
-        return self._hopping.applied(self._detected(status))
+        strongest, left_range = int(counters["strongest"]), int(counters["left_range"])
+        return self._hopping.applied(self._detected(status, strongest, left_range))
 
     def close_window(self, length: int) -> Verdict:
-        status, with_holes, unsettled, widening, left_range = self._close_window(length)
+        status, strongest, with_holes, unsettled, widening, left_range = self._close_window(length)
         finding, holes, state = None, None, self.state
         if self._judging:
-            finding = _UNDETECTED.get(status) or self._detected(status)
-        if finding and finding.evidence == "calibrated" and self._is_tolerated(finding):
-            finding = _UNDETECTED[OK]
-        if finding:
-            finding = self._hopping.close_window(finding, length, self._clears(finding))
+            finding = _UNDETECTED.get(status) or self._detected(status, strongest, left_range)
+            if finding.evidence == "calibrated" and self._is_tolerated(finding):
+                finding = _UNDETECTED[OK]
+            clears = not self._grouped or self._clears(finding)
+            finding = self._hopping.close_window(finding, length, clears)
+            if finding is not self._last_finding:
+                self._last_finding, state.named[:] = finding, 0
+                state.named[list(finding.isolated)] = finding.evidence == "proved"
         if with_holes:
             present = self._counters["samples"] - state.missed
             holes = Holes(present, state.missed, state.pinned, state.inputs_missed)
         outside = self._outside() if left_range and self._judging else ()
-        return Verdict(finding, widening, not unsettled, holes, self.paper(), outside=outside)
+        return _verdict(
+            (finding, widening, not unsettled, holes, self.paper(), None, (), None, outside)
+        )
 
     def restart(self) -> None:
         self.state.next_transient[:] = self.state.angle_error[:] = math.inf
@@ -118,53 +128,39 @@ class ProvedTest(SensorTest):
     def paper(self) -> PaperResult | None:
         if not self._subsets:
             return None
-        winner, pi, *rest = self.state.paper.tolist()
+        numbers, count = self.state.paper.tolist(), len(self._subsets)
+        winner, pi, threshold = numbers[0], numbers[1], numbers[count + 2]
         if winner < 0:
             return None
-        count = len(self._subsets)
-        threshold = rest[count]
-        subsets = tuple(
-            map(_subset_result, zip(self._subsets, rest, rest[count + 1 :], strict=False))
-        )
-        return PaperResult(pi > threshold, self._outvoted[int(winner)], pi, threshold, subsets)
+        each = zip(self._subsets, numbers[2:], numbers[count + 3 :])  # noqa: B905
+        subsets = tuple(map(_subset_result, each))
+        return _paper_result((pi > threshold, self._outvoted[int(winner)], pi, threshold, subsets))
 
     def errors(self) -> Array:
-        """At the last sample. The estimate is a prediction, so what it missed of the plant's last
-        move is taken from the sensors that are not suspected, by least squares."""
-        expected, band = np.empty((2, len(self.state.reading)))
-        if not step.expect(self._kernel, ASSUMED, expected, band):
-            return np.full(len(expected), math.nan)
-        errors = wrapped(self.state.reading - expected, self._period)
-        unsuspected = (self.state.standing == TRUSTED) & (np.abs(errors) <= band)
-        if self._gain_for != (key := unsuspected.tobytes()):
-            weighted = self._scaled_C.T * (unsuspected / self._noise**2)
-            information = weighted @ self._scaled_C + np.eye(len(weighted))
-            self._gain_for, self._gain = key, np.linalg.solve(information, weighted)
-        return np.asarray(errors - self._scaled_C @ (self._gain @ np.where(unsuspected, errors, 0)))
+        """At the last sample."""
+        self._assess(ASSUMED)
+        return self._work.error.copy()
 
     def expectation(self) -> Expectation | None:
         unproved = np.maximum(self.state.unproved, self.state.next_unproved)  # an input is guessed
         too_wide_to_prove = (unproved * self._looseness).max() > 1
         strength = PROVED if self._proves and not too_wide_to_prove else ASSUMED
-        expected, band = np.empty((2, len(self.state.reading)))
-        if not step.expect(self._kernel, strength, expected, band):
+        if not self._assess(strength):
             return None
-        state, bound = self._work.estimate.copy(), self._work.bound[strength].copy()
-        state = within_first_turn(self._angles, state)
-        expected = beside_readings(expected, self.state.reading, self._period)
-        return Expectation(_EVIDENCE[strength], state, bound, expected, band)
+        work = self._work
+        state = within_first_turn(self._angles, work.estimate.copy())
+        expected = beside_readings(work.expected.copy(), self.state.reading, self._period)
+        bound = work.bound[strength].copy()
+        return Expectation(_EVIDENCE[strength], state, bound, expected, work.band.copy())
 
     def _distances(self) -> Array:
         """Of each reading at the last sample from its expected value, in bands."""
-        expected, band = np.empty((2, len(self.state.reading)))
-        if not step.expect(self._kernel, ASSUMED, expected, band):
-            return np.full(len(expected), math.nan)
-        with np.errstate(all="ignore"):
-            return np.asarray(np.abs(wrapped(self.state.reading - expected, self._period)) / band)
+        self._assess(ASSUMED)
+        return self._work.distance
 
     def _clears(self, finding: Finding) -> bool:
         """A grouped bank suspects only those in a conflict, though there may be more liars."""
-        if not (self._grouped and finding.status == "attack"):
+        if finding.status != "attack":
             return True
         return len(finding.isolated) + (finding.suspects != finding.isolated) >= self._q
 
@@ -180,13 +176,15 @@ class ProvedTest(SensorTest):
             return False
         return bool((np.abs(self.errors()[blamed]) <= self._tolerance[blamed]).all())
 
-    def _detected(self, status: int) -> Finding:
-        standing = self.state.standing.tolist()
-        suspects = tuple(compress(range(len(standing)), standing))
-        provable = self._proves and not self._counters["left_range"]
-        return Finding(
-            "attack" if status == ATTACK else "unexplained",
-            _EVIDENCE[int(self._counters["strongest"]) if provable else ASSUMED],
-            tuple([i for i in suspects if standing[i] == ISOLATED]),
-            suspects,
-        )
+    def _detected(self, status: int, strongest: int, left_range: int) -> Finding:
+        strength = strongest if self._proves and not left_range else ASSUMED
+        return _finding(status, strength, self.state.standing.tobytes())
+
+
+@lru_cache(maxsize=1024)
+def _finding(status: int, strength: int, standing: bytes) -> Finding:
+    suspects = tuple(compress(range(len(standing)), standing))
+    isolated = tuple(i for i in suspects if standing[i] == ISOLATED)
+    return Finding(
+        "attack" if status == ATTACK else "unexplained", _EVIDENCE[strength], isolated, suspects
+    )

@@ -13,6 +13,7 @@ import math
 
 from sensorjury.arrays import Array
 from sensorjury.compiling import inline, inner
+from sensorjury.compiling.lanes import any_lane, lanes_of, where
 from sensorjury.model import Matrices
 from sensorjury.model.readings import PRESENT
 from sensorjury.proved.constants import ROUNDING, TINY, Bounds, Constants
@@ -31,22 +32,21 @@ SQUARINGS = 8
 def begin_sample(plant: Matrices, bounds: Bounds, state: State, work: Workspace) -> bool:
     """Make the predictions current. Returns whether any observer may need `restart`."""
     unbounded = False
-    for i in range(len(state.x)):
-        for o in range(len(state.transient)):
+    for o in lanes_of(len(state.transient)):
+        for i in range(len(state.x)):
             state.x[i, o] = state.next_x[i, o]
-    for o in range(len(state.transient)):
-        state.transient[o], state.unproved[o] = state.next_transient[o], state.next_unproved[o]
+        transient = state.next_transient[o]
+        state.transient[o], state.unproved[o] = transient, state.next_unproved[o]
         work.growth[o], work.lacking[o] = bounds.decay[o], 0
-        unbounded |= (state.expanding[o] != 0) | (not state.transient[o] <= OVERFLOW)
-    if unbounded:
-        for o in range(len(state.transient)):
-            if not state.transient[o] <= OVERFLOW:
-                state.transient[o], state.unproved[o] = math.inf, 0.0
-                _recentre(plant, bounds, state, o)
+        unbounded |= any_lane((state.expanding[o] != 0) | ~(transient <= OVERFLOW))
+    for k in range(len(state.transient) if unbounded else 0):
+        if not state.transient[k] <= OVERFLOW:
+            state.transient[k], state.unproved[k] = math.inf, 0.0
+            _recentre(plant, bounds, state, k)
     return unbounded
 
 
-@inline
+@inner
 def _recentre(plant: Matrices, bounds: Bounds, state: State, o: int) -> None:
     """An estimate that is beyond any wide bound is no place to start from."""
     distance = 0.0
@@ -63,14 +63,14 @@ def find_growth(bank: Constants, work: Workspace) -> None:
     for o in range(len(work.growth)):
         known = True
         for i in range(len(work.kind)):
-            lacks = bank.gains.own[i, o] and work.kind[i] != PRESENT
+            lacks = bank.gains.own[i, o] != 0 and work.kind[i] != PRESENT
             work.lacking[o] |= lacks
             known &= work.pattern[i, o] == lacks
         if not work.lacking[o]:
             continue
         if not known:
             for i in range(len(work.kind)):
-                work.pattern[i, o] = bank.gains.own[i, o] and work.kind[i] != PRESENT
+                work.pattern[i, o] = bank.gains.own[i, o] != 0 and work.kind[i] != PRESENT
             work.pattern_growth[o] = _loop_norm(bank, work, o)
         work.growth[o] = work.pattern_growth[o]
 
@@ -130,19 +130,19 @@ def _spectral_norm(square: Array) -> float:
 
 
 @inline
-def decay(bounds: Bounds, state: State, work: Workspace) -> None:
+def decay(bank: Constants, state: State, work: Workspace) -> None:
     """The transients at the next sample. Rounding is one more small push."""
-    for o in range(len(state.transient)):
+    bounds = bank.bounds
+    for o in lanes_of(len(state.transient)):
         growth = work.growth[o]
-        state.next_transient[o] = growth * state.transient[o] + bounds.rounding[o]
+        transient = growth * state.transient[o] + bounds.rounding[o]
+        for i in range(len(state.x)):
+            size = abs(state.x[i, o]) + abs(work.drive[i])
+            transient += ROUNDING * bounds.state_weight[i, o] * size
+        state.next_transient[o] = where(bank.gains.real[o] != 0, transient, 0)
         state.next_unproved[o] = growth * state.unproved[o] + TINY
         state.fade[o] = growth * state.fade[o] + TINY
         state.expanding[o] = growth >= 1
-    for i in range(len(state.x)):
-        drive = abs(work.drive[i])
-        for o in range(len(state.transient)):
-            size = abs(state.x[i, o]) + drive
-            state.next_transient[o] += ROUNDING * bounds.state_weight[i, o] * size
 
 
 @inner

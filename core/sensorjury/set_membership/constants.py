@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from sensorjury.arrays import Array
+from sensorjury.compiling import Handle
 from sensorjury.errors import ModelError
 from sensorjury.hypotheses import Hypotheses
 from sensorjury.model import Matrices, Model, matrices_of
@@ -120,7 +121,7 @@ def constants_of(model: Model) -> Constants:
 def intervals_of(tape: Tape, box: Array) -> Array:
     """[output, LOW or HIGH], over a box of the variables."""
     forms = new_forms(len(box), len(tape.operation))
-    step.enclose_tape(tape, forms, np.ascontiguousarray(box))
+    step.enclose_tape(Handle(tape), Handle(forms), np.ascontiguousarray(box))
     return np.column_stack([forms.low[tape.outputs], forms.high[tape.outputs]])
 
 

@@ -9,10 +9,10 @@ import math
 from typing import Any
 
 from sensorjury.arrays import Array
-from sensorjury.compiling import Kernel, entry, inner
+from sensorjury.compiling import entry, inner
 from sensorjury.model.readings import MISSING, PINNED_HIGH, PINNED_LOW, PRESENT
 from sensorjury.set_membership import filters
-from sensorjury.set_membership.affine import Forms, enclose, set_variable
+from sensorjury.set_membership.affine import enclose, set_variable
 from sensorjury.set_membership.flow import interval_of, predict
 from sensorjury.set_membership.state import (
     EAGER,
@@ -25,15 +25,9 @@ from sensorjury.set_membership.state import (
     State,
     Workspace,
 )
-from sensorjury.set_membership.tape import Tape
 from sensorjury.set_membership.zonotopes import radius_of, set_interval
 
 REFUTED_FOR = 2  # windows, of which the first is the one with the conflict
-
-
-@entry
-def assemble(bank: Constants, state: State, work: Workspace) -> Any:
-    return Kernel(bank, state, work)
 
 
 @entry
@@ -59,7 +53,8 @@ def find_hull(kernel: Any) -> bool:
 
 
 @entry
-def enclose_tape(tape: Tape, forms: Forms, box: Array) -> None:
+def enclose_tape(tape: Any, forms: Any, box: Array) -> None:
+    """It takes the handles of a Tape and of its Forms."""
     for j in range(len(box)):
         set_variable(forms, j, box[j, LOW], box[j, HIGH])
     enclose(tape, forms)

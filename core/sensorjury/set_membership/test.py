@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from sensorjury.arrays import Array
-from sensorjury.compiling import ROWS, bind
+from sensorjury.compiling import ROWS, bind, kernel_of
 from sensorjury.events import Evidence
 from sensorjury.hopping import HoppingRule
 from sensorjury.hypotheses import Hypotheses
@@ -31,7 +31,7 @@ class SetMembershipTest(SensorTest):
         self._usual_box = bank.plant.box
         self.bank = bank = bank._replace(plant=bank.plant._replace(box=self.state.box))
         self.work = new_workspace(bank, len(model.inputs))
-        self.kernel = step.assemble(bank, self.state, self.work)
+        self.kernel = kernel_of(bank, self.state, self.work)
         self.advance = bind(step.advance, self.kernel, ROWS)
         self._model, self._hypotheses = model, Hypotheses(model)
         self._counters = self.state.counters[0]

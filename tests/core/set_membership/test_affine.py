@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from sensorjury import Model
+from sensorjury.compiling import Handle
 from sensorjury.model.equations import equations_of
 from sensorjury.set_membership import step
 from sensorjury.set_membership.affine import new_forms
@@ -35,7 +36,7 @@ def tape_for(expression):
 
 def forms_over(tape, box):
     forms = new_forms(2, len(tape.operation))
-    step.enclose_tape(tape, forms, box)
+    step.enclose_tape(Handle(tape), Handle(forms), box)
     return forms
 
 

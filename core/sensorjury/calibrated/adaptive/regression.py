@@ -59,7 +59,7 @@ def leave_out(precision: Array, regression: Regression) -> None:
 @inner
 def find_errors(regression: Regression) -> float:
     """Fill `error` from `deviation`. Returns the χ² of the signals that are not left out."""
-    matrix, out, deviation, _, _ = regression
+    matrix, out, deviation = regression.matrix, regression.out, regression.deviation
     chi_square = 0.0
     for a in range(len(out)):
         total = 0.0

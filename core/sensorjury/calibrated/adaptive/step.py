@@ -29,7 +29,7 @@ from sensorjury.calibrated.adaptive.state import (
     State,
     Workspace,
 )
-from sensorjury.compiling import Kernel, entry, inner
+from sensorjury.compiling import entry, inner
 
 ENOUGH = 0.1  # of a window's samples must have a trusted reading, or it is blind
 CHANGE = 1.5  # limits: a deviation beyond this that no few sensors explain is the plant's change
@@ -43,9 +43,10 @@ JUMP_KEPT = 0.85  # of a jump, from one window to the next
 
 
 @entry
-def assemble(bank: Constants, state: State, work: Workspace) -> Any:
+def invert_fit(kernel: Any) -> None:
+    """Fill `fit_precision`, once."""
+    bank = kernel.bank
     invert(bank.covariance, bank.covariance, 0.0, bank.floor, bank.fit_precision)
-    return Kernel(bank, state, work)
 
 
 @entry

@@ -17,7 +17,7 @@ from sensorjury.calibrated.adaptive.state import (
     new_workspace,
 )
 from sensorjury.calibrated.schema import Adaptation
-from sensorjury.compiling import COUNT, ROWS, bind
+from sensorjury.compiling import COUNT, ROWS, bind, kernel_of
 from sensorjury.errors import InputError
 from sensorjury.events import WEAK, Status
 from sensorjury.model import Model, matrices_of
@@ -36,7 +36,8 @@ class AdaptiveTest(SensorTest):
         self.bank = bank = constants_of(plant, model.window, adaptation, tuning.DEFAULT)
         self.memory, self.state = new_state(bank, adaptation)
         self.work = new_workspace(bank)
-        self._kernel = kernel = step.assemble(bank, self.state, self.work)
+        self._kernel = kernel = kernel_of(bank, self.state, self.work)
+        step.invert_fit(kernel)
         self.advance = bind(step.advance, kernel, ROWS)
         self._close_window = bind(step.close_window, kernel, COUNT)
         self._scale = bank.scale[: bank.sensors]

@@ -1,21 +1,43 @@
 """All that knows about numba: how a kernel is compiled, cached and called.
 
 There is no fast-math, because the proofs need NaN and infinity to behave.
+
+handles   how a kernel is given its arrays
+calls     functions that only compiled code calls
+lanes     arithmetic on several observers or filters at once
 """
 
+import gc
 import hashlib
 import re
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
-from numba import njit, typeof, types
+from filelock import FileLock
+from numba import njit, types
 from numba.core import event
-from numba.experimental import structref
-from numba.extending import register_jitable
 
+from sensorjury.arrays import Array
+from sensorjury.compiling.calls import make_callable
+from sensorjury.compiling.handles import Handle
 from sensorjury.model.nonlinearity import evaluate
+
+__all__ = [
+    "COUNT",
+    "ROWS",
+    "Handle",
+    "before_compiling",
+    "bind",
+    "entry",
+    "evaluate_each",
+    "inline",
+    "inner",
+    "is_cached",
+    "kernel_of",
+]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -23,20 +45,14 @@ F = TypeVar("F", bound=Callable[..., Any])
 ROWS = (types.float64[:, ::1],) * 4 + (types.int64,) * 2
 COUNT = (types.int64,)
 
-_CORE = Path(__file__).parent
+_CORE = Path(__file__).parent.parent
 _CORE_IMPORT = re.compile(r"^from sensorjury\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 # Kernels import these files, which hold none of their code, constants or layouts.
 _NEVER_COMPILED = re.compile(
     r"(codepages|document|errors|events|hypotheses|model/(?!angles|matrices|nonlinearity|readings)\w+)\.py"
 )
-_INNER = {
-    "error_model": "numpy",
-    "_nrt": False,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-}
 
-register_jitable(evaluate)  # here, so that reading a model does not load numba
+make_callable(evaluate, always_inline=True)  # here, so that reading a model does not load numba
 
 
 def entry(function: F) -> F:
@@ -47,40 +63,73 @@ def entry(function: F) -> F:
     """
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename))}"
     try:
-        return cast(F, njit(cache=True, error_model="numpy")(function))
+        compiled = njit(cache=True, error_model="numpy")(function)
     except RuntimeError:  # no writable folder for the cache
         return cast(F, njit(error_model="numpy")(function))
+    if hasattr(compiled, "compile"):  # or numba has been switched off
+        compiled.compile = partial(_compile_once, compiled.compile, _lock_of(compiled))
+    return cast(F, compiled)
+
+
+def is_cached(function: Any) -> bool:
+    """Whether an `entry` has been compiled on this machine already, or never can be kept."""
+    folder = function.stats.cache_path
+    return not folder or any(Path(folder).glob(f"*.{function.py_func.__qualname__}-*.nbi"))
+
+
+def _lock_of(function: Any) -> Path:
+    code = function.py_func.__code__
+    return Path(function.stats.cache_path, f"{Path(code.co_filename).stem}.{code.co_name}.lock")
+
+
+def _compile_once(compile_: Callable[[Any], Any], lock: Path, signature: Any) -> Any:
+    """Wait for any other process that is compiling the same, and then find it in the cache."""
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):  # with no lock, both just do the work
+            stack.enter_context(FileLock(lock))
+        if gc.isenabled():  # numba makes millions of objects, and looking through them is slow
+            gc.disable()
+            stack.callback(gc.enable)
+        return compile_(signature)
 
 
 def inner(function: F) -> F:
     """Compile a function that only compiled code calls. It counts no references, which is what
     makes passing many arrays cheap, and so it cannot allocate or assign one slice to another."""
-    return cast(F, njit(**_INNER)(function))
+    make_callable(function, always_inline=False)
+    return function
 
 
 def inline(function: F) -> F:
     """As `inner`, for what runs at every sample."""
-    return cast(F, njit(forceinline=True, **_INNER)(function))
+    make_callable(function, always_inline=True)
+    return function
 
 
-@structref.register
-class KernelType(types.StructRef):  # type: ignore[misc]
-    pass
+@inner
+def evaluate_each(codes: Array, i: int, values: Array) -> None:
+    """Replace each of the values z by f_i(z); see `evaluate`."""
+    for k in range(len(values)):
+        values[k] = evaluate(codes, i, values[k])
 
 
-class Kernel(structref.StructRefProxy):  # type: ignore[misc]
-    """One handle on a test's arrays, so that a call from Python does not unwrap each again: the
-    constants of its `bank`, the `state` that a snapshot holds, and the `work` that it does not."""
+class _Kernel(NamedTuple):
+    bank: Any
+    state: Any
+    work: Any
 
 
-structref.define_proxy(Kernel, KernelType, ["bank", "state", "work"])
+def kernel_of(bank: Any, state: Any, work: Any) -> Handle:
+    """A test's arrays, as its entries take them: the constants of its `bank`, the `state` that a
+    snapshot holds, and the `work` that it does not."""
+    return Handle(_Kernel(bank, state, work))
 
 
-def bind(function: Any, kernel: Kernel, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+def bind(function: Any, kernel: Handle, arguments: tuple[Any, ...]) -> Callable[..., Any]:
     """The machine code behind an `entry`, for one kernel. It skips numba's look at the arguments'
     types, which costs more than a sample does. So nothing checks them: arrays must be
     C-contiguous float64, of the model's widths."""
-    return partial(_compiled(function, typeof(kernel), arguments), kernel)
+    return partial(_compiled(function, kernel.numba_type, arguments), kernel)
 
 
 def before_compiling(notify: Callable[[], None]) -> None:
