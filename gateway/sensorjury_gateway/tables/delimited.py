@@ -16,6 +16,7 @@ import pyarrow.csv
 from sensorjury_gateway.tables.cells import (
     HEAD_ROWS,
     Batch,
+    Lines,
     Table,
     Tally,
     Texts,
@@ -96,15 +97,8 @@ class TextTable:
                 if "\0" in joined or "\ufeff" in joined or "\x1a" in joined:
                     lines = [_scrub(line) for line in lines]
                 lines[-1] = self._mend_ending(lines, width, number + len(lines) - 1)
-                kept = [
-                    index
-                    for index, line in enumerate(lines)
-                    if line.strip(" \n")
-                    and not (line[0] in "#/%" and self._is_comment(line, number + index))
-                ]
-                numbers = np.array(kept, dtype=np.int64) + number
-                number += len(lines)
-                lines = [lines[index] for index in kept]
+                start, number = number, number + len(lines)
+                lines, numbers = self._without_blanks_and_comments(lines, start)
                 columns = self._split_evenly(lines, width)
                 if columns is None:
                     rows = dict(self._fitting(lines, width, numbers.tolist()))
@@ -117,6 +111,19 @@ class TextTable:
         ):
             if tally.count:
                 self.notes.append(remark.format(counted(tally.count, "row"), tally))
+
+    def _without_blanks_and_comments(self, lines: list[str], first: int) -> tuple[list[str], Lines]:
+        """The other lines and their numbers, where `first` is the number of the first."""
+        # Blank lines and comments begin with characters that sort before the digits.
+        if min(lines) >= "0":
+            return lines, np.arange(first, first + len(lines), dtype=np.int64)
+        kept = [
+            index
+            for index, line in enumerate(lines)
+            if line.strip(" \n")
+            and not (line[0] in "#/%" and self._is_comment(line, first + index))
+        ]
+        return [lines[index] for index in kept], np.array(kept, dtype=np.int64) + first
 
     def _is_comment(self, line: str, number: int) -> bool:
         if found := bool(_COMMENT.match(line)):

@@ -20,6 +20,7 @@ from sensorjury_gateway.tables.options import ReadOptions, TableError
 from sensorjury_gateway.tables.zones import named_zone, split_zone, to_utc
 
 DAY = 86400
+_CELL_END = 1 << 30  # a place beyond the end of any cell
 _SECOND = r"(?P<s>[0-6]?\d(?:[.,:]\d+)?)"
 _TWO_SECONDS = r"(?P<s>[0-6]\d(?:[.,]\d+)?)"
 _CLOCKS = (
@@ -43,6 +44,12 @@ _CLOCKS = (
     r"(?P<h>[012]?\d)(?P<m>)(?P<s>) ?[hH时時]?(?P<after>(?:Z|[+-]\d\d.*| ?[A-Za-z][A-Za-z. ]+)?)$",
     # 59:58.5, which is all that a spreadsheet may keep of a time
     r"^(?P<before>)(?P<h>)(?P<m>[0-5]?\d):(?P<s>[0-5]\d\.\d+)(?P<after>)$",
+)
+# The usual spelling, 2026-03-13 22:00:00.5+01:00, which the second of those reads too.
+_USUAL = re.compile(
+    r"(?P<before>(?:\d{1,4}[-/.]\d\d?[-/.]\d{2,4}[ T])?)\d\d:\d\d"
+    r"(?P<s>(?::\d\d(?:\.\d+)?)?)(?P<after>Z|[+-]\d\d:?\d\d|(?: [A-Z]+)?)",
+    re.ASCII,
 )
 _HALF_DAY = re.compile(r"(?i)(?<![a-z])([ap])\.? ?m\b\.?|(上午|午前|오전)|(下午|午後|오후)")
 
@@ -103,6 +110,8 @@ class Stamps:
     def read(self, texts: Texts, lines: Lines) -> tuple[Floats, Floats]:
         """Each cell's setting, by number, and its seconds since midnight."""
         texts = pc.utf8_trim(texts, " \t'\xa0")
+        if usual := _cut_by_place(texts):
+            return self._number(usual[0], lines), usual[1]
         codes, seconds = np.zeros(len(texts)), np.zeros(len(texts))
         rows = np.arange(len(texts))
         for pattern in _CLOCKS:
@@ -187,6 +196,31 @@ class Stamps:
             rows = local & np.array([each == zone for each in self._zones])[index]
             times[rows] = to_utc(times[rows], zone)
         return times
+
+
+def _cut_by_place(texts: Texts) -> tuple[Texts, Floats] | None:
+    """The settings and the seconds, if each cell has the usual spelling and the first one's shape.
+
+    Checking a pattern is many times quicker than extracting its groups.
+    """
+    first = _USUAL.fullmatch(texts[0].as_py()) if len(texts) else None
+    if not first:
+        return None
+    before, after = (re.sub(r"\d", r"\\d", re.escape(first[part])) for part in ("before", "after"))
+    second = r":[0-6]\d(\.\d+)?" if first["s"] else ""
+    alike = pc.match_substring_regex(texts, rf"^{before}\d\d:[0-5]\d{second}{after}$")
+    if not pc.all(alike).as_py():
+        return None
+    cells, hour = texts.cast(pa.binary()), first.end("before")
+
+    def part(start: int, stop: int) -> Texts:
+        return pc.binary_slice(cells, start, stop).view(pa.string())
+
+    end = -len(first["after"]) or _CELL_END
+    seconds = 3600 * _floats(part(hour, hour + 2)) + 60 * _floats(part(hour + 3, hour + 5))
+    if second:
+        seconds += _floats(part(hour + 6, end))
+    return pc.binary_join_element_wise(part(0, hour), part(end, _CELL_END), "\0"), seconds
 
 
 def _shape(date: str) -> str:

@@ -3,9 +3,12 @@
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
+import numpy as np
+import pyarrow as pa
 import pytest
 
-from sensorjury_gateway.tables import TableError
+from sensorjury_gateway.tables import ReadOptions, TableError
+from sensorjury_gateway.tables.stamps import Stamps
 from tests.gateway.tables.recording import (
     START,
     TIMES,
@@ -195,3 +198,26 @@ def test_the_hour_that_comes_twice(read, order):
 def test_columns_of_time_that_are_named(read):
     rows = wide("%d/%m/%Y,a,b,%H:%M", "Dag,Lijn,Ploeg,Klok")
     assert_whole(read(rows, time_column="Dag+Klok"))
+
+
+@pytest.mark.parametrize("date", ["2026-03-13 ", "2026-03-13T", "13.3.26 ", ""])
+@pytest.mark.parametrize("after", ["", "Z", "+01:00", "-0530", " PM"])
+@pytest.mark.parametrize(
+    "clocks",
+    [
+        ["10:59", "11:00"],
+        ["10:59:59.25", "11:00:00"],
+        ["10:00:00", "10:61:00"],
+        ["10:00", "9:00:01"],
+    ],
+)
+def test_cells_that_are_alike_read_as_they_do_among_others(date, after, clocks):
+    """Alike cells are cut by place. An empty first cell makes the patterns cut them."""
+
+    def read(cells):
+        stamps = Stamps(ReadOptions(), None, "")
+        codes, seconds = stamps.read(pa.array(cells), np.zeros(len(cells), int))
+        return list(zip(map(stamps.example, codes), seconds, strict=True))
+
+    cells = [date + clock + after for clock in clocks]
+    assert read(cells) == read(["", *cells])[1:]
