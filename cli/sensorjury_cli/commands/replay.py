@@ -49,6 +49,7 @@ def command(
     from sensorjury_cli.replay.report import write_report
     from sensorjury_cli.replay.run import replay
     from sensorjury_cli.replay.summary import print_summary
+    from sensorjury_cli.replay.tracing import Tracer
     from sensorjury_cli.replay.values import check_format, writing_values
 
     announce_compiling()
@@ -62,12 +63,13 @@ def command(
     bank = Bank.load(bank_file)
     model = bank.model
     samples = load_samples(data, model.sensor_names, model.input_names, model.sample_time, table)
+    tracer = Tracer(bank, samples) if report else None
     with writing_values(values, model.sensor_names, samples) if values else nullcontext() as writer:
-        outcome = replay(bank, samples, as_json, writer)
+        outcome = replay(bank, samples, as_json, writer, tracer)
     print_summary(outcome, stderr=as_json or values_printed)
     if values and not values_printed:
         click.echo(f"\nWrote {values}.", err=True)
-    if report:
+    if report and tracer:
         sources = [each if is_url(each) else Path(each).name for each in data]
-        write_report(report, bank, outcome, name_of(sources))
+        write_report(report, bank, outcome, tracer, name_of(sources))
         click.echo(f"\nWrote {report}.", err=True)

@@ -5,6 +5,7 @@ numbers, so that the windows and the restarts fall where the service's did. A bl
 operator accepted a sensor, so that this can be done again.
 """
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -44,7 +45,13 @@ class Feed(NamedTuple):
                 notes.append(f"Could not accept the offset of {sensor}, as {by} did: {error}.")
         return events, notes
 
-    def in_steps(self, event: Event) -> Event:
+    def in_steps(self, events: Sequence[Event]) -> Sequence[Event]:
+        """The events that this block caused, with steps in place of the monitor's numbers."""
+        if self.block.seq == self.seq and not self.previous_shift:
+            return events
+        return [self._in_steps(event) for event in events]
+
+    def _in_steps(self, event: Event) -> Event:
         """A block's first events may close a window of the block before."""
         last = event.last_seq if isinstance(event, WindowEvent) else event.seq
         is_earlier = event.run != self.run or last < self.seq
@@ -56,7 +63,8 @@ class Feed(NamedTuple):
         return replace(event, seq=last + shift)
 
 
-def feeds_of(samples: Samples) -> Iterator[Feed]:
+def feeds_of(samples: Samples, cuts: Sequence[int] = ()) -> Iterator[Feed]:
+    """A block is also cut before each of the steps `cuts`, which are in order."""
     shift = 0
     begins_late = bool(samples.runs) and samples.runs[0].seq > 0
     for block, run, seq in samples.blocks_in_runs():
@@ -66,7 +74,9 @@ def feeds_of(samples: Samples) -> Iterator[Feed]:
             for each in samples.acceptances
             if each.run == run and seq < each.seq <= seq + len(block.y)
         ]
-        for stop in sorted({len(block.y), *(each.seq - seq for each in within)}):
+        inside = cuts[bisect_right(cuts, block.seq) : bisect_left(cuts, block.seq + len(block.y))]
+        stops = {len(block.y), *(each.seq - seq for each in within)}
+        for stop in sorted(stops.union(cut - block.seq for cut in inside)):
             time = block.time and block.time + start * (samples.sample_time or 1)
             part = Block(block.seq + start, time, block.y[start:stop], block.u[start:stop])
             acceptances = [each for each in within if each.seq == seq + stop]

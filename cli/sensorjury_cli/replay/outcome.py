@@ -126,8 +126,10 @@ class Outcome:
     def _window(self, event: WindowEvent) -> None:
         count = (event.last_seq + 1 - event.first_seq) // self.model.window  # a gap is one event
         self.windows[event.status] += count
-        self.isolated.update(event.isolated)
-        self.drifted_apart.update(() if event.detected else event.suspects)
+        for name in event.isolated:
+            self.isolated[name] += 1
+        if event.suspects and not event.detected:
+            self.drifted_apart.update(event.suspects)
         self.weak_windows += bool(event.weak)
         if event.outside:
             self.outside.update(event.outside)

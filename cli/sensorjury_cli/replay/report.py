@@ -3,14 +3,12 @@
 from collections.abc import Collection
 from pathlib import Path
 
-from sensorjury import Bank, Monitor, WindowEvent
+from sensorjury import Bank
 from sensorjury.document import write_text
 from sensorjury.events import Names
-from sensorjury_cli.reading import progress_bar
 from sensorjury_cli.replay import slow_changes, summary
-from sensorjury_cli.replay.feeding import feeds_of
 from sensorjury_cli.replay.outcome import MAX_LISTED, Outcome
-from sensorjury_gateway.tables import Samples
+from sensorjury_cli.replay.tracing import Tracer
 from sensorjury_service.report.rendering import Cell, Drawing, Report, Table, render
 from sensorjury_service.report.segment import COLUMNS, Segment
 
@@ -18,12 +16,12 @@ MAX_ONSETS = 12
 MAX_ONSET_SENSORS = 4
 
 
-def write_report(path: Path, bank: Bank, outcome: Outcome, source: str) -> None:
+def write_report(path: Path, bank: Bank, outcome: Outcome, tracer: Tracer, source: str) -> None:
     samples, names = outcome.samples, outcome.model.sensor_names
     isolated_first = sorted(range(len(names)), key=lambda i: not outcome.isolated[names[i]])
-    whole = Segment(0, samples.steps, isolated_first)
+    tracer.whole.reorder(isolated_first)
     onsets = _onsets(outcome)
-    _trace(bank, samples, [whole, *onsets.values()])
+    tracer.finish(list(onsets.values()))
     report = Report(
         outcome.model.name,
         bank,
@@ -35,7 +33,7 @@ def write_report(path: Path, bank: Bank, outcome: Outcome, source: str) -> None:
         findings=summary.findings(outcome),
         tables=_tables(outcome, onsets),
         remarks=summary.remarks(outcome),
-        drawings=_drawings(outcome, whole, onsets),
+        drawings=_drawings(outcome, tracer, onsets),
         basis=samples.notes,
     )
     write_text(path, render(report))
@@ -58,8 +56,8 @@ def _tables(outcome: Outcome, onsets: dict[int, Segment]) -> list[Table]:
     ]
 
 
-def _drawings(outcome: Outcome, whole: Segment, onsets: dict[int, Segment]) -> list[Drawing]:
-    clock, steps = outcome.clock, outcome.samples.steps
+def _drawings(outcome: Outcome, tracer: Tracer, onsets: dict[int, Segment]) -> list[Drawing]:
+    clock, steps, whole = outcome.clock, outcome.samples.steps, tracer.whole
     alarms = [
         (incident.raised, steps if incident.cleared is None else incident.cleared + 1)
         for incident in outcome.incidents
@@ -67,6 +65,8 @@ def _drawings(outcome: Outcome, whole: Segment, onsets: dict[int, Segment]) -> l
     remark = ""
     if whole.columns < steps:
         remark = "Each column shows the extremes and the worst verdict of its steps."
+    if tracer.is_long:
+        remark += " The bands are taken at intervals here, and at every step in a close-up."
     drawings = [Drawing("recording", "The whole recording", "", whole, clock, alarms, remark)]
     for number, segment in onsets.items():
         row = summary.incident_row(outcome, outcome.incidents[number - 1])
@@ -98,19 +98,3 @@ def _onset_sensors(names: Names, blamed: Collection[str]) -> list[int]:
     """The places of those blamed that are sensors, or of all if only a disturbance is."""
     places = [i for i, name in enumerate(names) if name in blamed] or range(len(names))
     return list(places[:MAX_ONSET_SENSORS])
-
-
-def _trace(bank: Bank, samples: Samples, segments: list[Segment]) -> None:
-    """Replay again, now asking at each sample what the sensors should read."""
-    monitor = Monitor(bank)
-    with progress_bar("Drawing") as progress:
-        for feed in feeds_of(samples):
-            block = feed.block
-            events, expected, band = monitor.trace(block.y, block.u, **feed.place)
-            feed.accept(monitor, bank.model.sample_time)
-            windows = [each for each in map(feed.in_steps, events) if isinstance(each, WindowEvent)]
-            for segment in segments:
-                segment.add_samples(block.seq, block.y, expected, band)
-                for window in windows:
-                    segment.add_window(window)
-            progress((block.seq + len(block.y)) / samples.steps)

@@ -4,7 +4,8 @@ The steps are shared among at most `COLUMNS` columns, and each keeps its least a
 So memory does not grow with the recording, and no spike is lost.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import groupby
 
 import numpy as np
 
@@ -75,17 +76,28 @@ class Segment:
         self.expected.add(columns, expected)
         self.residual.add(columns, errors)
 
-    def add_window(self, event: WindowEvent) -> None:
-        if event.last_seq < self.first or event.first_seq >= self.stop:
-            return
-        first, last = (
-            max(step - self.first, 0) * self.columns // (self.stop - self.first)
-            for step in (event.first_seq, event.last_seq)
+    def add_windows(self, events: Iterable[WindowEvent]) -> None:
+        inside = [e for e in events if e.last_seq >= self.first and e.first_seq < self.stop]
+        for (first, last), sharing in groupby(inside, self._columns_of):
+            windows, columns = list(sharing), slice(first, last + 1)
+            worst = max(map(SEVERITY.index, {window.status for window in windows}))
+            self.status[columns] = np.fmax(self.status[columns], worst)
+            scores = [window.score for window in windows if window.score is not None]
+            pis = [paper.pi / paper.threshold for w in windows if (paper := w.observers)]
+            for kept, ratios in ((self.score, scores), (self.pi, pis)):
+                if ratios:
+                    kept[columns] = np.fmax(kept[columns], np.fmin(ratios, _HUGE).max())
+
+    def reorder(self, series: Sequence[int]) -> None:
+        """Put the sensors in this order of their present places."""
+        self.sensors = [self.sensors[place] for place in series]
+        for envelope in (self.readings, self.expected, self.band, self.residual):
+            envelope.low, envelope.high = envelope.low[series], envelope.high[series]
+
+    def _columns_of(self, window: WindowEvent) -> tuple[int, int]:
+        """The first and the last that it reaches."""
+        first, columns, steps = self.first, self.columns, self.stop - self.first
+        return (
+            max(window.first_seq - first, 0) * columns // steps,
+            (window.last_seq - first) * columns // steps,
         )
-        columns = slice(first, last + 1)
-        self.status[columns] = np.fmax(self.status[columns], SEVERITY.index(event.status))
-        paper = event.observers
-        pi = paper.pi / paper.threshold if paper else None
-        for kept, ratio in ((self.score, event.score), (self.pi, pi)):
-            if ratio is not None:
-                kept[columns] = np.fmax(kept[columns], ratio if ratio < _HUGE else _HUGE)
