@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import psutil
 
-from benchmarks.fleet import RATE, scrape, soak
+from benchmarks.fleet import RATE, OneSocket, clean_messages, scrape, soak
 from benchmarks.nats_servers import Nats, too_old
 from benchmarks.page import publish, table
 from benchmarks.serving import (
@@ -106,16 +106,17 @@ def recovery(nats: Nats, banks: Path, trials: int) -> dict[str, list[float]]:
 def cost(nats: Nats, bank: Bank, folder: Path, base_memory: int) -> Cost:
     plants = write_fleet(bank, PLANTS, folder)
     options = "--nats", nats.urls, "--nats-stream", "cost"
-    frames = clean_frames(bank.model, RATE * SECONDS, 1)
+    messages = clean_messages(bank.model, RATE * SECONDS)
     with service(folder, *options) as owner, service(folder, *options) as follower:
         servers = [Served(psutil.Process(process.pid), 0) for process in nats.processes.values()]
 
         def spent() -> tuple[float, float]:
             return follower.cpu_seconds(), sum(server.cpu_seconds() for server in servers)
 
-        before = spent()
-        run = soak(owner, plants, frames)
-        cpus = run.cpu, *(now - then for now, then in zip(spent(), before, strict=True))
+        with closing(OneSocket(owner, plants, messages)) as gateway:
+            before = spent()
+            run = soak(owner, gateway, len(plants), len(messages))
+            cpus = run.cpu, *(now - then for now, then in zip(spent(), before, strict=True))
     own, follow, store = (cpu * RATE / len(run.delays) for cpu in cpus)
     stored = nats.stream("cost")["state"]
     disk = stored["bytes"] / stored["messages"] * RATE * DAY / bank.model.window

@@ -16,6 +16,7 @@ import msgspec
 import psutil
 from websockets.client import ClientProtocol
 from websockets.frames import Frame, Opcode
+from websockets.protocol import State
 from websockets.uri import parse_uri
 
 from benchmarks.page import EXAMPLES, ROOT
@@ -100,7 +101,7 @@ def write_fleet(bank: Bank, count: int, folder: Path) -> list[str]:
     return names
 
 
-def frame_of(message: dict[str, Any]) -> bytes:
+def frame_of(message: object) -> bytes:
     return Frame(Opcode.TEXT, msgspec.json.encode(message)).serialize(mask=True)
 
 
@@ -119,17 +120,19 @@ FLUSH = frame_of({"type": "flush"})
 
 
 class Gateway:
-    """A blocking measurement socket, which has been greeted."""
+    """A blocking measurement socket: a plant's own, which has been greeted, or the shared one."""
 
-    def __init__(self, served: Served, plant: str) -> None:
+    def __init__(self, served: Served, plant: str | None) -> None:
         self.socket = socket.create_connection(("127.0.0.1", served.port), timeout=120)
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
-        url = f"ws://127.0.0.1:{served.port}/v1/plants/{plant}/measurements"
+        path = f"/v1/plants/{plant}/measurements" if plant else "/v1/measurements"
+        url = f"ws://127.0.0.1:{served.port}{path}"
         self._protocol = ClientProtocol(parse_uri(url))
         self._protocol.send_request(self._protocol.connect())
         self._answer()
-        while not self.receive():
-            pass
+        greeted = not plant
+        while not greeted or self._protocol.state is State.CONNECTING:
+            greeted = bool(self.receive()) or greeted
 
     def receive(self) -> list[bytes]:
         """Wait for some bytes, and return the replies that they complete. An error raises."""
@@ -141,8 +144,13 @@ class Gateway:
         replies = [
             bytes(e.data) for e in events if isinstance(e, Frame) and e.opcode is Opcode.TEXT
         ]
-        for error in (reply for reply in replies if reply.startswith(b'{"type":"error"')):
+        for error in (reply for reply in replies if b'{"type":"error"' in reply):
             raise ConnectionError(error.decode())
+        return replies
+
+    def next_replies(self) -> list[bytes]:
+        while not (replies := self.receive()):
+            pass
         return replies
 
     def stream(self, frames: Sequence[bytes], in_flight: int) -> Any:

@@ -48,8 +48,7 @@ def round_trips(served: Served, plant: str, frames: Sequence[bytes]) -> list[flo
         for frame in frames:
             start = time.perf_counter()
             gateway.socket.sendall(frame)
-            while not gateway.receive():
-                pass
+            gateway.next_replies()
             times.append(1e6 * (time.perf_counter() - start))
     return times
 

@@ -19,6 +19,12 @@ from sensorjury_service.tokens import Grant, Role, digest, read_grants
 log = logging.getLogger(__name__)
 
 
+def check_scope(grant: Grant | None, plant: str | None) -> None:
+    """Raises Refusal if the token is for one plant, and this is not it."""
+    if grant and grant.plant not in (None, plant):
+        raise Refusal("forbidden", f"this token is only for the plant '{grant.plant}'")
+
+
 class Access:
     """The tokens file is looked at for every request, and twice a second for open sockets."""
 
@@ -50,8 +56,11 @@ class Access:
         if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}"):
             raise Refusal("forbidden", f"a page from {origin} cannot use a service without tokens")
 
-    def authorize(self, headers: Headers, role: Role, plant: str | None = None) -> Grant | None:
-        """The bearer's grant, or None if the service has no tokens. Raises Refusal."""
+    def authorize(self, headers: Headers, role: Role) -> Grant | None:
+        """The bearer's grant, or None if the service has no tokens. Raises Refusal.
+
+        The grant may be for one plant only, which is for `check_scope` to enforce.
+        """
         if not self._path:
             return None
         self._refresh()
@@ -63,8 +72,6 @@ class Access:
         grant = found[0]
         if grant.role != role and (grant.role, role) != ("operator", "viewer"):
             raise Refusal("forbidden", f"this needs the role {role}, not {grant.role}")
-        if grant.plant not in (None, plant):
-            raise Refusal("forbidden", f"this token is only for the plant '{grant.plant}'")
         return grant
 
     @contextmanager

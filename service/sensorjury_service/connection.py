@@ -1,16 +1,24 @@
 """An open socket that other tasks can end, with a reason."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
+from typing import Protocol
 
 import msgspec
 from fastapi import WebSocket, WebSocketDisconnect
 
-from sensorjury_service.messages import Error
 from sensorjury_service.refusal import CLOSE_CODE, Refusal
 
 CLOSE_SECONDS = 60
+
+
+class Endable(Protocol):
+    """A gateway's way to one plant: a socket of its own, or a place on a shared one."""
+
+    ended: Refusal | None
+
+    def end(self, reason: Refusal) -> None: ...
 
 
 class Connection:
@@ -26,10 +34,12 @@ class Connection:
             self._deadline.reschedule(0)
 
     @asynccontextmanager
-    async def serving(self, socket: WebSocket, *, explain: bool) -> AsyncIterator[None]:
+    async def serving(
+        self, socket: WebSocket, *, explain: Callable[[Refusal], object] | None
+    ) -> AsyncIterator[None]:
         """Run the block until the peer leaves, the connection is ended, or a Refusal escapes it.
 
-        In the last two cases the socket is closed, after an error message if `explain`.
+        In the last two cases the socket is closed, after any message that `explain` makes.
         """
         with suppress(WebSocketDisconnect, TimeoutError):
             try:
@@ -46,5 +56,5 @@ class Connection:
             if self.ended:
                 async with asyncio.timeout(CLOSE_SECONDS):  # the peer may not be reading
                     if explain:
-                        await socket.send_text(msgspec.json.encode(Error.of(self.ended)).decode())
+                        await socket.send_text(msgspec.json.encode(explain(self.ended)).decode())
                     await socket.close(CLOSE_CODE[self.ended.code], self.ended.code)

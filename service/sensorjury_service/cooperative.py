@@ -2,10 +2,12 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
 from typing import TypeVar
 
 MIN_TURN_SECONDS = 0.005  # shorter answers others sooner, and ends the work later
+TURN_SECONDS = 0.001  # for which a gateway's backlog of messages may keep the event loop
+LARGE_BYTES = 2**17  # a message whose parsing takes about that long
 T = TypeVar("T")
 
 
@@ -18,3 +20,14 @@ async def cooperatively(items: Iterable[T]) -> AsyncIterator[T]:
             await asyncio.sleep(0)
             resumed = time.monotonic()
             turn_ends = resumed + max(MIN_TURN_SECONDS, resumed - paused)
+
+
+async def parse_fairly(parse: Callable[[str | bytes], T], raw: str | bytes) -> T:
+    """Parsing cannot be interrupted, so after a large message the others get as long a turn."""
+    if len(raw) < LARGE_BYTES:
+        return parse(raw)
+    start = time.thread_time()
+    try:
+        return parse(raw)
+    finally:
+        await asyncio.sleep(time.thread_time() - start)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sensorjury_service.connection import Connection
+from sensorjury_service.connection import Endable
 from sensorjury_service.refusal import Refusal
 from sensorjury_service.stored_state import Gateway
 
@@ -12,7 +12,7 @@ class GatewaySlot:
     """`gateway` is set first, and `connection` once the record that names it is durable."""
 
     gateway: Gateway | None = None
-    connection: Connection | None = None
+    connection: Endable | None = None
 
     def clear(self) -> None:
         self.connection = self.gateway = None

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from datetime import datetime
 from itertools import chain
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import msgspec
 import numpy as np
@@ -85,6 +85,7 @@ class Error(Struct, tag="error"):
         return cls(refusal.code, str(refusal))
 
 
+Message = TypeVar("Message", bound=Measurement)
 FLUSH = Measurement(type="flush")
 _SCALARS = {float, type(None)}
 _decode = msgspec.json.Decoder(Measurement).decode
@@ -96,31 +97,43 @@ def parse(raw: str | bytes) -> Measurement:
         message = _decode(raw)
     except msgspec.ValidationError as error:
         if "Number out of range" not in str(error):
-            raise _refusal(error) from None
-        message = _parse_loosely(raw)
+            raise _refusal(error, Measurement) from None
+        message = converted(decode_loosely(raw), Measurement)
     except (msgspec.DecodeError, UnicodeError):
-        message = _parse_loosely(raw)
+        message = converted(decode_loosely(raw), Measurement)
     if message.type or message.y is None:
         if message != FLUSH:
             raise Refusal("bad_message", 'a message either has `y`, or is {"type": "flush"} alone')
-    elif max(len(message.y), len(message.u or ()), len(message.rho or ())) > MAX_SAMPLES:
-        raise Refusal("too_large", f"a message holds at most {MAX_SAMPLES} samples; split it")
+    else:
+        check_length(message)
     return message
 
 
-def _parse_loosely(raw: str | bytes) -> Measurement:
+def check_length(message: Measurement) -> None:
+    if max(len(message.y or ()), len(message.u or ()), len(message.rho or ())) > MAX_SAMPLES:
+        raise Refusal("too_large", f"a message holds at most {MAX_SAMPLES} samples; split it")
+
+
+def decode_loosely(raw: str | bytes) -> Any:
     """The slow path, for NaN, Infinity and 1e999: no part of JSON, but what gateways write."""
     try:
-        message = json.loads(raw, parse_int=float)  # to which too many digits are infinity
-        seq = message.get("seq") if isinstance(message, dict) else None
-        if isinstance(seq, float) and seq.is_integer():
-            message["seq"] = int(seq)
-        return msgspec.convert(message, Measurement)
+        return json.loads(raw, parse_int=float)  # to which too many digits are infinity
     except RecursionError:
         raise Refusal("bad_message", "the message is nested too deeply") from None
-    except msgspec.ValidationError as error:
-        raise _refusal(error) from None
     except ValueError as error:
+        raise Refusal("bad_message", f"not JSON: {error}") from None
+
+
+def converted(message: Any, kind: type[Message]) -> Message:
+    """What `decode_loosely` gave, as a message of this kind. Raises Refusal."""
+    seq = message.get("seq") if isinstance(message, dict) else None
+    if isinstance(seq, float) and seq.is_integer():
+        message["seq"] = int(seq)
+    try:
+        return msgspec.convert(message, kind)
+    except msgspec.ValidationError as error:
+        raise _refusal(error, kind) from None
+    except UnicodeError as error:
         raise Refusal("bad_message", f"not JSON: {error}") from None
 
 
@@ -143,10 +156,10 @@ def _matrix(rows: Iterable[Iterable[Reading]], count: int, width: int) -> Array:
     return np.fromiter(chain.from_iterable(rows), float, count * width).reshape(count, width)
 
 
-def _refusal(error: msgspec.ValidationError) -> Refusal:
+def _refusal(error: msgspec.ValidationError, kind: type[Measurement]) -> Refusal:
     hint = ""
     if "unknown field" in str(error):
-        hint = f"; the keys are {', '.join(Measurement.__struct_fields__)}"
+        hint = f"; the keys are {', '.join(kind.__struct_fields__)}"
     elif "$.time" in str(error):
         hint = "; write it like 2026-03-13T22:00:00Z, or as seconds since 1970"
     elif "$.seq" in str(error):

@@ -15,15 +15,15 @@ from contextlib import suppress
 
 from sensorjury import Bank, OldSampleError, SampleError
 from sensorjury_service.committer import Committer, WriteOutcome
-from sensorjury_service.connection import Connection
+from sensorjury_service.connection import Endable
 from sensorjury_service.gateway_slot import GatewaySlot
 from sensorjury_service.history.compactor import Compactor
 from sensorjury_service.history.recorder import BACKLOG_BYTES, RECORD_BYTES, Recorder, decode_head
 from sensorjury_service.live_state import LiveState
 from sensorjury_service.messages import Ack, Hello, Measurement
-from sensorjury_service.refusal import Refusal
+from sensorjury_service.refusal import CLOSE_CODE, Refusal
 from sensorjury_service.service_events import GatewayEvent
-from sensorjury_service.slices import slices_of, timed_samples
+from sensorjury_service.slices import Slice, slices_of, timed_samples
 from sensorjury_service.store import Conflict, Record, Store, StoredRecord, StoreError
 from sensorjury_service.stored_state import Gateway, StoredState, decode_state
 from sensorjury_service.values import Backlog
@@ -54,6 +54,7 @@ class Plant:
         self._version = 0
         self._lock = asyncio.Lock()  # held by whoever changes the live state, or claims the plant
         self._slot = GatewaySlot()
+        self._held_back = False  # whether the gateway must wait for the store or the compactor
         self._being_written: LiveState | None = None
         self._why_not_owned = _moved()
 
@@ -80,19 +81,19 @@ class Plant:
             return None
         return _last_seq(self.stored.monitor_status.next_seq)
 
-    async def feed(self, message: Measurement, connection: Connection | None = None) -> Ack:
+    async def feed(self, message: Measurement, connection: Endable | None = None) -> Ack:
         """Apply a message. A flush, and a message that came by no socket, wait until durable."""
+        if connection and self.feed_at_once(message, connection):
+            return Ack(*self.progress())
         async with self._lock:
             if connection and connection.ended:
                 raise connection.ended
             live = self.live or await self._claim()
             try:
                 if message.y is not None:
-                    await self._feed_monitor(live, message)
-            except OldSampleError as error:
-                raise Refusal("old_seq", str(error)) from None
+                    await self._feed_in_slices(live, message)
             except SampleError as error:
-                raise Refusal("bad_message", str(error)) from None
+                raise _refusal_of(error) from None
             monitor = live.monitor
             ack = Ack(_last_seq(monitor.next_seq), self.durable_seq, monitor.alarm is not None)
         if message.y is None or not connection:
@@ -101,43 +102,80 @@ class Plant:
             ack.durable_seq = ack.seq
         return ack
 
-    async def _feed_monitor(self, live: LiveState, message: Measurement) -> None:
-        """Give the samples to the monitor, and have the committer store the events that result."""
+    def feed_at_once(self, message: Measurement, connection: Endable) -> bool:
+        """Apply a message if that is brief and needs no waiting, as is usual. Raises Refusal.
+
+        Returns False, having done nothing, if it is a case for `feed`.
+        """
+        live = self.live
+        if not live or connection.ended or self._lock.locked() or self._held_back:
+            return False
+        if message.y is None or len(message.y) > live.slice_rows:
+            return False
+        try:
+            for part in slices_of(message, live):
+                self._feed_monitor(live, part, message, time.time())
+        except SampleError as error:
+            raise _refusal_of(error) from None
+        return True
+
+    def progress(self) -> tuple[int | None, int | None, bool]:
+        """The fields of an acknowledgement, for a plant that has just been fed."""
+        assert self.live
+        monitor = self.live.monitor
+        return _last_seq(monitor.next_seq), self.durable_seq, monitor.alarm is not None
+
+    def count_rejection(self, refusal: Refusal) -> None:
+        if self.live and refusal.code not in CLOSE_CODE:
+            self.live.service_state.rejected += 1
+
+    async def _feed_in_slices(self, live: LiveState, message: Measurement) -> None:
         now = time.time()
-        if message.seq is None:
-            live.expect_unnumbered(now)
         for part in slices_of(message, live):
-            events, validation = live.monitor.validate(
-                part.y, part.u, rho=part.rho, seq=part.seq, run=message.run, time=message.time
-            )
-            fed = timed_samples(part, validation, message, live, now)
-            self.backlog.add(fed)
-            self._history.add(fed)
-            live.count_samples(part.new_samples, part.lost_samples, now)
-            for event in events:
-                live.add_event(event, now)
-            live.note_samples(fed, message.time is not None, now)
-            if live.urgent:
-                self._history.keep_around(events, live.monitor.next_seq)
-
-            pending = len(live.pending_events)
-            share = max(pending / live.max_pending, self._history.pending / RECORD_BYTES)
-            if share >= 1:
-                await self.commit()
-            elif live.urgent or share >= 0.5:
-                self._committer.schedule(self, 0)
-            else:
-                delay = WINDOWS_COMMIT_DELAY if pending else SAMPLES_COMMIT_DELAY
-                self._committer.schedule(self, delay)
-
-            if self._history.backlog > BACKLOG_BYTES:
-                await self._compactor.wait_for(self.name)
+            self._feed_monitor(live, part, message, now)
+            if self._held_back:
+                if self._share_of_a_record(live) >= 1:
+                    await self.commit()
+                if self._history.backlog > BACKLOG_BYTES:
+                    await self._compactor.wait_for(self.name)
+                self._held_back = False
             if part.rows_to_come:
                 await asyncio.sleep(0)
                 if live is not self.live:
                     raise self._why_not_owned
 
-    async def connect(self, connection: Connection, gateway: Gateway) -> Hello:
+    def _feed_monitor(self, live: LiveState, part: Slice, message: Measurement, now: float) -> None:
+        """Give the samples to the monitor, and have the committer store the events that result."""
+        if message.seq is None:
+            live.expect_unnumbered(now)
+        events, validation = live.monitor.validate(
+            part.y, part.u, rho=part.rho, seq=part.seq, run=message.run, time=message.time
+        )
+        fed = timed_samples(part, validation, message, live, now)
+        self.backlog.add(fed)
+        self._history.add(fed)
+        live.count_samples(part.new_samples, part.lost_samples, now)
+        for event in events:
+            live.add_event(event, now)
+        live.note_samples(fed, message.time is not None, now)
+        if live.urgent:
+            self._history.keep_around(events, live.monitor.next_seq)
+
+        share = self._share_of_a_record(live)
+        if live.urgent or share >= 0.5:
+            self._committer.schedule(self, 0)
+        else:
+            delay = WINDOWS_COMMIT_DELAY if live.pending_events else SAMPLES_COMMIT_DELAY
+            self._committer.schedule(self, delay)
+        self._held_back = share >= 1 or self._history.backlog > BACKLOG_BYTES
+
+    def _share_of_a_record(self, live: LiveState) -> float:
+        """How much waits to be stored, where 1 is as much as a record should hold."""
+        events = len(live.pending_events) / live.max_pending
+        samples = self._history.pending / RECORD_BYTES
+        return events if events > samples else samples
+
+    async def connect(self, connection: Endable, gateway: Gateway) -> Hello:
         """Make `gateway` the plant's one gateway."""
         async with self._lock:
             live = self.live or await self._claim(gateway)
@@ -309,6 +347,10 @@ class Plant:
 
 def _last_seq(next_seq: int) -> int | None:
     return next_seq - 1 if next_seq else None
+
+
+def _refusal_of(error: SampleError) -> Refusal:
+    return Refusal("old_seq" if isinstance(error, OldSampleError) else "bad_message", str(error))
 
 
 def _moved() -> Refusal:

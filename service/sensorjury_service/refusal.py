@@ -6,6 +6,7 @@ Code = Literal[
     "bad_message",
     "old_seq",
     "too_large",
+    "not_open",
     "bad_request",
     "unauthorized",
     "forbidden",

@@ -14,6 +14,7 @@ from sensorjury_service.drift_list import SensorDrift
 from sensorjury_service.fleet import Reloaded
 from sensorjury_service.messages import Ack, Error, Hello, Measurement
 from sensorjury_service.service_events import AnyEvent
+from sensorjury_service.shared_socket.frames import PlantMessage, Reply
 from sensorjury_service.status import Detail, Summary
 from sensorjury_service.tokens import Role
 from sensorjury_service.values import Values
@@ -100,6 +101,8 @@ BODIES = (
 SOCKET_MESSAGES = {
     "FromGateway": Measurement,
     "ToGateway": Hello | Ack | Error,
+    "FromGatewayOfMany": list[PlantMessage],
+    "ToGatewayOfMany": list[Reply],
     "ToSubscriber": as_sent(AnyEvent),
     "ToReaderOfValues": Values,
 }

@@ -5,6 +5,7 @@ from pathlib import Path
 
 MAX_BYTES = 4 * 2**20  # of a message
 MAX_SAMPLES = 50_000  # in a message
+MAX_MESSAGES = 10_000  # in a frame of the socket that plants share
 MAX_PAGE = 10_000  # events in an answer
 REQUEST_SECONDS = 10.0  # for a request's head to arrive, and between two parts of its body
 STALL_SECONDS = 5.0  # for a subscriber to take an event

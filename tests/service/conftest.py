@@ -16,7 +16,7 @@ def story(sine_bank):
 @pytest.fixture(scope="session")
 def shared(tmp_path_factory, sine_bank):
     """A server for the tests that leave it whole. Each takes its own `plant`."""
-    names = [f"plant {i}" for i in range(80)]
+    names = [f"plant {i}" for i in range(110)]
     banks = [renamed(sine_bank, name) for name in names]
     with QuickServer(tmp_path_factory.mktemp("shared"), *banks) as server:
         server.unused = names

@@ -143,6 +143,9 @@ class Server:
         socket = self.connect(path_of(plant, f"/measurements{query}"), "gateway", **keys)
         return Conversation(socket)
 
+    def gateway_of_many(self, **keys):
+        return ManyConversations(self.connect("/v1/measurements", "gateway", **keys))
+
     def feed(self, plant, y, u=None, **keys):
         """POST samples, and return the acknowledgement."""
         response = self.http.post(
@@ -259,6 +262,45 @@ class Conversation:
         """Send a message, given whole or by its keys, and return the reply."""
         self.socket.send(encode(keys) if message is None else message)
         return self.receive()
+
+
+class ManyConversations:
+    """A gateway's end of the socket that plants share."""
+
+    def __init__(self, socket):
+        self.socket = socket.__enter__()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.socket.close()
+
+    def receive(self, count=1):
+        replies = []
+        while len(replies) < count:
+            replies += json.loads(self.socket.recv(60))
+        assert len(replies) == count, replies
+        return replies
+
+    def say(self, *messages):
+        """Send one frame, and return each plant's replies."""
+        self.socket.send(encode(messages))
+        by_plant = {}
+        for reply in self.receive(len(messages)):
+            by_plant.setdefault(reply["plant"], []).append(reply)
+        return by_plant
+
+    def outcomes(self, *messages):
+        """As `say`, with only each reply's code, or else its type."""
+        return {
+            plant: [reply.get("code", reply["type"]) for reply in replies]
+            for plant, replies in self.say(*messages).items()
+        }
+
+    def open(self, *plants, **keys):
+        replies = self.say(*({"plant": plant, "type": "open", **keys} for plant in plants))
+        return [replies[plant][0] for plant in plants]
 
 
 def encode(message):

@@ -15,6 +15,7 @@ READERS, ANYBODY = {"viewer", "operator"}, {"none", "wrong", *ROLES}
 ALLOWED = {
     ("POST", "/v1/plants/{plant}/measurements"): {"gateway"},
     ("WS", "/v1/plants/{plant}/measurements"): {"gateway"},
+    ("WS", "/v1/measurements"): {"gateway"},
     ("GET", "/v1/events"): READERS,
     ("WS", "/v1/events"): READERS,
     ("GET", "/v1/plants"): READERS,

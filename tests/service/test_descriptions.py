@@ -87,6 +87,21 @@ def test_the_documented_conversation_and_every_event_fit_the_published_schema(se
     assert kinds == {"run", "window", "alarm", "maintenance"}
 
 
+def test_the_documented_conversation_of_many_plants_fits_the_published_schema(shared, plant):
+    definitions = shared.http.get("/v1/schema").json()["$defs"]
+    lines = re.findall(r"^([⇐⇒]) (.*)", PROTOCOL.replace(PLANT, plant), re.M)
+    assert len(lines) > 6
+    with shared.gateway_of_many() as gateway:
+        for (_, sent), (_, shown) in zip(lines[::2], lines[1::2], strict=True):
+            gateway.socket.send(sent)
+            replies = gateway.receive(len(json.loads(shown)))
+            for frame, kind in (json.loads(sent), "From"), (replies, "To"):
+                schema = {"$ref": f"#/$defs/{kind}GatewayOfMany", "$defs": definitions}
+                Draft202012Validator(schema).validate(frame)
+            for reply, expected in zip(replies, json.loads(shown), strict=True):
+                assert reply | {"message": "…"} == expected | {"message": "…"}
+
+
 def test_the_openapi_page_needs_no_other_host(shared):
     links = re.findall(r'(?:src|href)="([^"]*)"', shared.http.get("/docs").text)
     assert len(links) >= 2

@@ -67,10 +67,15 @@ def test_connections_and_subscribers_beyond_the_limits_are_refused(tmp_path, sin
         wait_until(lambda: httpx.get(f"{server.url}/healthz", trust_env=False).is_success)
 
 
-def test_a_gateway_that_floods_and_never_reads_is_held_back_by_its_socket(shared, plant):
+@pytest.mark.parametrize("of_many", [False, True])
+def test_a_gateway_that_floods_and_never_reads_is_held_back_by_its_socket(shared, plant, of_many):
     process = psutil.Process(shared.process.pid)
-    burst, before = frame_of({"y": ROW, "x" * 900: 0}) * 100, process.memory_info().rss
-    with closing(Gateway(Served(process, shared.port), quote(plant))) as gateway:
+    message = {"y": ROW, "x" * 900: 0}
+    frame = frame_of([{"plant": plant, **message}] if of_many else message)
+    burst, before = frame * 100, process.memory_info().rss
+    with closing(
+        Gateway(Served(process, shared.port), None if of_many else quote(plant))
+    ) as gateway:
         gateway.socket.settimeout(1)
         with pytest.raises(TimeoutError):
             for _ in range(2000):  # 180 MB, each message with as long an error for an answer

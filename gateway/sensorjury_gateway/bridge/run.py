@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Mapping
-from functools import partial
+from functools import cache, partial
 
 from sensorjury import InputError
 from sensorjury_gateway.bridge.alarms.forwarder import Forwarder
@@ -35,8 +35,9 @@ async def run(config: Config) -> None:
                 await forwarder.start()
                 tasks.create_task(forwarder.run())
                 log.info("forwarding alarms to %s", ", ".join(o.label for o in alarms.outlets))
+            client_with = cache(config.service.client)  # so plants with one token share a socket
             feeds = {
-                name: partial(feed, config.service.client(section.token), name, section)
+                name: partial(feed, client_with(section.token), name, section)
                 for name, section in plants.items()
                 if section.sources
             }

@@ -15,6 +15,7 @@ from websockets.asyncio.client import ClientConnection
 from websockets.datastructures import Headers
 
 from sensorjury import InputError
+from sensorjury_gateway.client.channels import Channels
 from sensorjury_gateway.client.errors import NotTheServiceError, RefusedError, StoreReplacedError
 from sensorjury_gateway.client.failover import (
     FAILURES,
@@ -43,7 +44,7 @@ class Position(NamedTuple):
 
 
 class Client:
-    """Holds no connection itself: each sender and subscription keeps its own, and reconnects.
+    """Its open senders share one socket, and each subscription has its own. All reconnect.
 
     `urls` is one address, or those of several replicas, as a list or joined by commas.
     `ca_file` is a private authority to trust. A server that is silent for `timeout` seconds has
@@ -70,7 +71,7 @@ class Client:
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._tls = tls_context(ca_file) if ca_file else None
         self._timeout = timeout or (3.0 if len(self._addresses) > 1 else 10.0)
-        self._patience = patience
+        self._patience, self._channels = patience, Channels()
         self._request_failover = (
             self._new_failover()
         )  # shared, so as to stay with an address that answers
@@ -89,7 +90,7 @@ class Client:
         holds up to `buffer` samples that are not yet durable. Beyond that, `send` waits, or
         drops the oldest, which the service then counts as lost.
         """
-        return Sender(self._new_failover(), plant, resume, buffer, when_full)
+        return Sender(self._new_failover(), plant, resume, buffer, when_full, self._channels)
 
     async def events(
         self,

@@ -1,13 +1,14 @@
 """What the service says on a measurement socket, and which exception each of its errors is."""
 
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
 import msgspec
+from msgspec import Meta
 
 from sensorjury_gateway.client.errors import NotTheServiceError, RefusedError, ReplacedError
 
 # The errors that sending again would not cure. After any other, the sender reconnects.
-FINAL_ERRORS = frozenset({"bad_message", "too_large", "unauthorized", "forbidden"})
+FINAL_ERRORS = frozenset({"bad_message", "too_large", "unauthorized", "forbidden", "not_found"})
 
 
 class Hello(msgspec.Struct, tag="hello"):
@@ -16,35 +17,60 @@ class Hello(msgspec.Struct, tag="hello"):
     sensors: tuple[str, ...]
     inputs: tuple[str, ...]
     sample_time: float
+    plant: str | None = None
 
 
 class Ack(msgspec.Struct, tag="ack"):
     durable_seq: int | None
     alarm: bool
+    plant: str | None = None
 
 
 class Error(msgspec.Struct, tag="error"):
     code: str
     message: str
+    plant: str | None = None
 
 
-Reply = TypeVar("Reply", Hello, Ack)
-_decode = msgspec.json.Decoder(Hello | Ack | Error).decode
+class Closed(msgspec.Struct, tag="closed"):
+    plant: str
 
 
-def expect(kind: type[Reply], message: str | bytes) -> Reply:
-    """Raises a ServiceError for what is final, and a ConnectionError for what may pass."""
+Reply = Hello | Ack | Error
+Expected = TypeVar("Expected", Hello, Ack)
+_decode = msgspec.json.Decoder(Reply).decode
+_decode_list = msgspec.json.Decoder(Annotated[list[Reply | Closed], Meta(min_length=1)]).decode
+
+
+def decode_reply(message: str | bytes) -> Reply:
+    """A message of a plant's own socket."""
     try:
-        reply = _decode(message)
+        reply: Reply = _decode(message)
     except msgspec.DecodeError:
         raise NotTheServiceError from None
+    return reply
+
+
+def decode_replies(frame: str | bytes) -> list[Reply | Closed]:
+    """A frame of the socket that plants share."""
+    try:
+        replies: list[Reply | Closed] = _decode_list(frame)
+    except msgspec.DecodeError:
+        raise NotTheServiceError from None
+    return replies
+
+
+def expect(kind: type[Expected], reply: Reply) -> Expected:
     if isinstance(reply, kind):
         return reply
-    if not isinstance(reply, Error):
-        raise NotTheServiceError
-    if reply.code == "replaced":
-        raise ReplacedError(reply.message)
-    raise (RefusedError if reply.code in FINAL_ERRORS else ConnectionError)(reply.message)
+    raise exception_for(reply) if isinstance(reply, Error) else NotTheServiceError()
+
+
+def exception_for(error: Error) -> ConnectionError:
+    """A ServiceError for what is final, and a plain ConnectionError for what may pass."""
+    if error.code == "replaced":
+        return ReplacedError(error.message)
+    return (RefusedError if error.code in FINAL_ERRORS else ConnectionError)(error.message)
 
 
 def service_error(body: bytes) -> Error | None:

@@ -1,6 +1,6 @@
 """A plant's stream of measurements, which outlives the connections that carry it.
 
-`send` only adds to the buffer. A background task keeps a connection open, sends from the
+`send` only adds to the buffer. A background task keeps a channel open, sends from the
 `next_seq` in the service's hello, and frees what the acknowledgements call durable.
 """
 
@@ -11,16 +11,15 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple, Self
-from urllib.parse import quote
 
 import numpy as np
 from numpy.typing import ArrayLike
-from websockets.asyncio.client import ClientConnection
 from websockets.exceptions import ConnectionClosed
 
 from sensorjury import InputError, SampleError
 from sensorjury.samples import checked_seq, moment_of, rows_of
 from sensorjury_gateway.client.buffer import Batch, SendBuffer
+from sensorjury_gateway.client.channels import Channel, Channels
 from sensorjury_gateway.client.errors import RefusedError, ReplacedError, ServiceError
 from sensorjury_gateway.client.failover import FAILURES, Failover, log
 from sensorjury_gateway.client.replies import Ack, Hello, expect
@@ -63,6 +62,7 @@ class Sender:
         resume: bool,
         buffer: int,
         when_full: Literal["wait", "drop"],
+        channels: Channels | None = None,
     ) -> None:
         if buffer < 1 or when_full not in ("wait", "drop"):
             raise InputError("buffer must be at least 1, and when_full 'wait' or 'drop'")
@@ -72,6 +72,7 @@ class Sender:
         self.next_seq = self.dropped = 0
         self.alarm = False
         self._failover, self._resume = failover, resume
+        self._channels = channels or Channels()
         self._capacity, self._when_full = buffer, when_full
         self._has_hello = self._dropping = False
         self._flushers = 0
@@ -159,13 +160,12 @@ class Sender:
             self._flushers -= 1
 
     async def _stay_connected(self) -> None:
-        path = f"/v1/plants/{quote(self.plant, safe='')}/measurements"
         while True:
             try:
-                async with self._failover.socket(path, {"gateway": self._id}) as socket:
+                async with self._channels.open(self._failover, self.plant, self._id) as channel:
                     async with asyncio.timeout(self._failover.timeout):
-                        self._on_hello(expect(Hello, await socket.recv()))
-                    await self._exchange(socket)
+                        self._on_hello(expect(Hello, await channel.receive()))
+                    await self._exchange(channel)
             except FAILURES as error:
                 closed = error.rcvd if isinstance(error, ConnectionClosed) else None
                 if isinstance(error, ReplacedError) or (closed and closed.code == REPLACED):
@@ -187,14 +187,14 @@ class Sender:
             self._failover.succeeded()
         self._notify()
 
-    async def _exchange(self, socket: ClientConnection) -> None:
+    async def _exchange(self, channel: Channel) -> None:
         """Write and read until either fails. The reader has the better account of why."""
         in_flight: deque[InFlight] = deque()
         async with asyncio.timeout(None) as deadline:
-            writer = asyncio.create_task(self._write(socket, in_flight, deadline))
+            writer = asyncio.create_task(self._write(channel, in_flight, deadline))
             try:
                 while True:
-                    ack = expect(Ack, await socket.recv())
+                    ack = expect(Ack, await channel.receive())
                     self._on_ack(ack, in_flight.popleft().flushes)
                     deadline.reschedule(in_flight[0].due if in_flight else None)
                     self._notify()
@@ -202,7 +202,7 @@ class Sender:
                 writer.cancel()
 
     async def _write(
-        self, socket: ClientConnection, in_flight: deque[InFlight], deadline: asyncio.Timeout
+        self, channel: Channel, in_flight: deque[InFlight], deadline: asyncio.Timeout
     ) -> None:
         allowed = REPLY_TIMEOUTS * self._failover.timeout
         with suppress(ConnectionClosed):
@@ -217,7 +217,7 @@ class Sender:
                 in_flight.append(InFlight(asyncio.get_running_loop().time() + allowed, flushes))
                 if not deadline.expired():
                     deadline.reschedule(in_flight[0].due)
-                await socket.send(message, text=True)
+                await channel.send(message)
 
     def _on_ack(self, ack: Ack, flushed: int | None) -> None:
         if flushed is not None and ack.durable_seq != flushed:

@@ -8,7 +8,7 @@ from fastapi import Depends, Request, Response
 from starlette.requests import ClientDisconnect, HTTPConnection
 
 from sensorjury_service import schemas
-from sensorjury_service.access import Access
+from sensorjury_service.access import Access, check_scope
 from sensorjury_service.fleet import Fleet
 from sensorjury_service.refusal import Refusal
 from sensorjury_service.routes.known_parameters import check_parameters
@@ -36,10 +36,11 @@ async def check_plant_is_known(fleet: Fleet, plant: str) -> None:
         raise Refusal("unavailable", f"the store is failing ({error})") from None
 
 
-def _needs(role: Role) -> Any:
+def _needs(role: Role, *, plant_is_in_path: bool = True) -> Any:
     async def authorize(connection: HTTPConnection) -> Grant | None:
-        plant = connection.path_params.get("plant")
-        grant = access_of(connection).authorize(connection.headers, role, plant)
+        grant = access_of(connection).authorize(connection.headers, role)
+        if plant_is_in_path:
+            check_scope(grant, connection.path_params.get("plant"))
         check_parameters(connection)
         return grant
 
@@ -47,6 +48,8 @@ def _needs(role: Role) -> Any:
 
 
 AsGateway = Annotated[Grant | None, _needs("gateway")]
+# For a route that learns its plants later, and calls `check_scope` for each of them.
+AsGatewayOfAnyPlant = Annotated[Grant | None, _needs("gateway", plant_is_in_path=False)]
 AsViewer = Annotated[Grant | None, _needs("viewer")]
 AsOperator = Annotated[Grant | None, _needs("operator")]
 

@@ -9,22 +9,23 @@ import msgspec
 from fastapi import APIRouter, Query, Request, Response, WebSocket
 
 from sensorjury_service.connection import Connection
-from sensorjury_service.messages import Error, Measurement, parse
+from sensorjury_service.cooperative import TURN_SECONDS, parse_fairly
+from sensorjury_service.messages import Error, parse
 from sensorjury_service.plant import Plant
 from sensorjury_service.refusal import CLOSE_CODE, Refusal
 from sensorjury_service.routes import (
     AsGateway,
+    AsGatewayOfAnyPlant,
     access_of,
     described,
     fleet_of,
     json_response,
     read_body,
 )
+from sensorjury_service.shared_socket import SharedSocket, last_frame
 from sensorjury_service.stored_state import Gateway
 
 PATH = "/v1/plants/{plant}/measurements"
-TURN_SECONDS = 0.001  # for which a backlog of messages may keep the event loop
-LARGE_BYTES = 2**17  # a message whose parsing takes about that long
 router = APIRouter(tags=["Measurements"])
 log = logging.getLogger(__name__)
 _encode = msgspec.json.Encoder().encode
@@ -38,9 +39,9 @@ async def send_measurements(plant: str, request: Request, _: AsGateway) -> Respo
     """
     target = fleet_of(request)[plant]
     try:
-        return json_response(await target.feed(await _parse(await read_body(request))))
+        return json_response(await target.feed(await parse_fairly(parse, await read_body(request))))
     except Refusal as refusal:
-        _count_rejection(refusal, target)
+        target.count_rejection(refusal)
         raise
 
 
@@ -55,7 +56,7 @@ async def stream_measurements(
     gateway = Gateway(":".join(map(str, socket.client or ())), gateway_id or None)
     who = {"plant": plant, "address": gateway.address, "token": grant.name if grant else None}
     with access_of(socket).until_revoked(connection, grant):
-        async with connection.serving(socket, explain=True):
+        async with connection.serving(socket, explain=Error.of):
             await socket.accept()
             try:
                 await socket.send_text(_encode(await target.connect(connection, gateway)).decode())
@@ -69,6 +70,15 @@ async def stream_measurements(
     )
 
 
+@router.websocket("/v1/measurements")
+async def stream_measurements_of_many_plants(socket: WebSocket, grant: AsGatewayOfAnyPlant) -> None:
+    access, connection = access_of(socket), Connection()
+    with access.until_revoked(connection, grant):
+        async with connection.serving(socket, explain=last_frame):
+            await socket.accept()
+            await SharedSocket(socket, fleet_of(socket), access, grant).serve()
+
+
 async def _answer_each_message(socket: WebSocket, plant: Plant, connection: Connection) -> None:
     began = answered = 0.0
     while (frame := await socket.receive())["type"] == "websocket.receive":
@@ -77,30 +87,14 @@ async def _answer_each_message(socket: WebSocket, plant: Plant, connection: Conn
         ) - answered > TURN_SECONDS:  # we have waited, so this is a new turn
             began = now
         try:
-            message = await _parse(frame.get("text") or frame.get("bytes") or "")
+            message = await parse_fairly(parse, frame.get("text") or frame.get("bytes") or "")
             reply = _encode(await plant.feed(message, connection))
         except Refusal as refusal:
             if refusal.code in CLOSE_CODE:
                 raise
-            _count_rejection(refusal, plant)
+            plant.count_rejection(refusal)
             reply = _encode(Error.of(refusal))
         await socket.send({"type": "websocket.send", "text": reply.decode()})
         if (answered := time.monotonic()) - began > TURN_SECONDS:  # a backlog never waits by itself
             await asyncio.sleep(0)
             began = time.monotonic()
-
-
-async def _parse(raw: str | bytes) -> Measurement:
-    """Parsing cannot be interrupted, so after a large message the others get as long a turn."""
-    if len(raw) < LARGE_BYTES:
-        return parse(raw)
-    start = time.thread_time()
-    try:
-        return parse(raw)
-    finally:
-        await asyncio.sleep(time.thread_time() - start)
-
-
-def _count_rejection(refusal: Refusal, plant: Plant) -> None:
-    if plant.live and refusal.code not in CLOSE_CODE:
-        plant.live.service_state.rejected += 1

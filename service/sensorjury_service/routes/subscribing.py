@@ -44,7 +44,7 @@ async def send_until_closed(
     """Accept the socket, and run `send` until the peer leaves or the connection is ended."""
     connection = Connection()
     with access_of(socket).until_revoked(connection, grant):
-        async with connection.serving(socket, explain=False):
+        async with connection.serving(socket, explain=None):
             await socket.accept(headers=headers)
             async with asyncio.TaskGroup() as group:
                 sending = group.create_task(send(connection))

@@ -24,7 +24,7 @@ def story(tank_bank):
 @pytest.fixture(scope="package")
 def server(tmp_path_factory, tank_bank):
     """For the tests that leave it whole. Each takes its own `plant`, whose name needs quoting."""
-    names = [f"tank #{i} å" for i in range(50)]
+    names = [f"tank #{i} å" for i in range(60)]
     banks = [tank_bank, *(renamed(tank_bank, name) for name in names)]
     with QuickServer(tmp_path_factory.mktemp("server"), *banks) as server:
         server.unused = names

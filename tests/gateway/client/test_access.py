@@ -52,7 +52,7 @@ async def test_each_role_does_its_part_over_tls(locked):
         (None, "tank", "401.*SENSORJURY_TOKEN"),
         ("not-a-token", "tank", "401"),
         ("viewer", "tank", "403"),
-        ("gateway", "tnak", "404.*tnak"),
+        ("gateway", "tnak", "no plant is called 'tnak'"),
     ],
 )
 async def test_a_refusal_is_raised_and_not_retried(locked, role, plant, complaint):

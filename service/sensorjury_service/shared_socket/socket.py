@@ -1,0 +1,142 @@
+"""Hands each message of a shared socket to its plant's lane, and sends the replies."""
+
+import asyncio
+import time
+from collections.abc import Callable
+
+import msgspec
+from fastapi import WebSocket, WebSocketDisconnect
+
+from sensorjury_service.access import Access, check_scope
+from sensorjury_service.cooperative import TURN_SECONDS, parse_fairly
+from sensorjury_service.fleet import Fleet
+from sensorjury_service.refusal import Refusal
+from sensorjury_service.settings import MAX_BYTES
+from sensorjury_service.shared_socket.frames import (
+    Closed,
+    Malformed,
+    PlantError,
+    PlantMessage,
+    Reply,
+    parse_frame,
+)
+from sensorjury_service.shared_socket.lane import Lane, Peer
+from sensorjury_service.tokens import Grant
+
+# No more is read while the frames that wait in lanes come to this, each message counting extra.
+WAITING_BYTES, BYTES_FOR_A_MESSAGE = 2 * MAX_BYTES, 200
+REPLIES_IN_A_FRAME = 500
+_encode = msgspec.json.Encoder().encode
+
+
+class SharedSocket:
+    def __init__(
+        self, socket: WebSocket, fleet: Fleet, access: Access, grant: Grant | None
+    ) -> None:
+        self._socket, self._fleet, self._access, self._grant = socket, fleet, access, grant
+        self._lanes: dict[str | None, Lane] = {}  # only of plants that exist, or did
+        self._replies: list[Reply] = []
+        self._waiting_bytes = 0
+        self._is_stalled = False  # by a gateway that does not read its replies
+        self._has_replies, self._has_room = asyncio.Event(), asyncio.Event()
+
+    async def serve(self) -> None:
+        """Work until the gateway leaves, and then give up its plants."""
+        address = ":".join(map(str, self._socket.client or ()))
+        token = self._grant.name if self._grant else None
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                self._peer = Peer(self._fleet, address, token, tasks, self._reply)
+                tasks.create_task(self._write())
+                # In a task of its own, a frame need not wake each of FastAPI's layers above.
+                tasks.create_task(self._read())
+        except ExceptionGroup as failures:
+            raise failures.exceptions[0] from None
+        finally:
+            for lane in self._lanes.values():
+                lane.leave()
+
+    async def _read(self) -> None:
+        """Ends by raising, which stops the other tasks too."""
+        while (frame := await self._socket.receive())["type"] == "websocket.receive":
+            raw = frame.get("text") or frame.get("bytes") or ""
+            try:
+                await self._take(await parse_fairly(parse_frame, raw), len(raw))
+            except Refusal as refusal:
+                self._replies.append(PlantError(None, refusal.code, str(refusal)))
+            self._has_replies.set()
+            await asyncio.sleep(0)  # a backlog never waits by itself
+            while self._waiting_bytes > WAITING_BYTES or self._is_stalled:
+                self._has_room.clear()
+                await self._has_room.wait()
+        raise WebSocketDisconnect
+
+    async def _take(self, messages: list[PlantMessage | Malformed], size: int) -> None:
+        answered, queued = self._charge_for(size + BYTES_FOR_A_MESSAGE * len(messages))
+        turn_ends = time.monotonic() + TURN_SECONDS
+        for message in messages:
+            lane = self._lanes.get(message.plant) or self._new_lane(message)
+            if lane:
+                reply = lane.answer_at_once(message) if isinstance(message, PlantMessage) else None
+                if reply:
+                    self._replies.append(reply)
+                else:
+                    queued()
+                    lane.enqueue(message, answered)
+            if time.monotonic() > turn_ends:
+                await asyncio.sleep(0)
+                turn_ends = time.monotonic() + TURN_SECONDS
+
+    def _charge_for(self, size: int) -> tuple[Callable[[], None], Callable[[], None]]:
+        """What to call as a frame's messages are answered and queued. The whole frame counts
+        for as long as any of them waits, since their own sizes are not known."""
+        waiting = 0
+
+        def queued() -> None:
+            nonlocal waiting
+            if not waiting:
+                self._waiting_bytes += size
+            waiting += 1
+
+        def answered() -> None:
+            nonlocal waiting
+            waiting -= 1
+            if not waiting:
+                self._waiting_bytes -= size
+                self._has_room.set()
+
+        return answered, queued
+
+    def _new_lane(self, message: PlantMessage | Malformed) -> Lane | None:
+        """None, with the message answered, unless this gateway may feed such a plant."""
+        name = message.plant
+        try:
+            if isinstance(message, Malformed) and name is None:
+                raise message.refusal
+            assert name is not None
+            if isinstance(message, PlantMessage) and message.type == "close":
+                self._replies.append(Closed(name))
+                return None
+            check_scope(self._grant, name)
+            lane = self._lanes[name] = Lane(self._fleet[name].name, self._peer)
+            return lane
+        except Refusal as refusal:
+            self._access.denied += refusal.code == "forbidden"
+            self._replies.append(PlantError(name, refusal.code, str(refusal)))
+            return None
+
+    def _reply(self, reply: Reply) -> None:
+        self._replies.append(reply)
+        self._has_replies.set()
+
+    async def _write(self) -> None:
+        while True:
+            await self._has_replies.wait()
+            self._has_replies.clear()
+            replies, self._replies = self._replies, []
+            self._is_stalled = True  # which the reader sees only if a send has to wait
+            for start in range(0, len(replies), REPLIES_IN_A_FRAME):
+                text = _encode(replies[start : start + REPLIES_IN_A_FRAME]).decode()
+                await self._socket.send_text(text)
+            self._is_stalled = False
+            self._has_room.set()
