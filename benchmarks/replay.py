@@ -1,4 +1,4 @@
-"""How the time and memory of `sensorjury replay` grow with the length of the file."""
+"""The time and memory that `sensorjury replay` takes for a long file, beside pyarrow reading it."""
 
 import argparse
 import json
@@ -6,8 +6,11 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections import deque
 from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -49,21 +52,33 @@ def tables_of(model: Model, rows: int, long: bool) -> Iterator[Any]:
             yield pa.table({"time": times, **dict(zip(names, values.T, strict=True))})
 
 
-def write(path: Path, model: Model, rows: int) -> None:
-    parts = tables_of(model, rows, long=path.stem == "long")
+def write(paths: list[Path], parts: Iterator[Any]) -> None:
+    """The same table to each file."""
     first = next(parts)
-    kind = pyarrow.csv.CSVWriter if path.suffix == ".csv" else pyarrow.parquet.ParquetWriter
-    with kind(str(path), first.schema) as writer:
-        writer.write_table(first)
-        for part in parts:
-            writer.write_table(part)
+    kinds = {".csv": pyarrow.csv.CSVWriter, ".parquet": pyarrow.parquet.ParquetWriter}
+    with ExitStack() as stack:
+        writers = [stack.enter_context(kinds[p.suffix](str(p), first.schema)) for p in paths]
+        for part in chain([first], parts):
+            for writer in writers:
+                writer.write_table(part)
 
 
-def replay(bank: Path, data: Path) -> Cost:
+def read_only(path: Path) -> float:
+    """The CPU time in which pyarrow parses a file, a batch at a time."""
+    started = time.process_time()
+    if path.suffix == ".csv":
+        batches = pyarrow.csv.open_csv(path, pyarrow.csv.ReadOptions(use_threads=False))
+    else:
+        batches = pyarrow.parquet.ParquetFile(path).iter_batches(use_threads=False)
+    deque(batches, maxlen=0)
+    return time.process_time() - started
+
+
+def replay(bank: Path, data: Path, *options: str) -> Cost:
     """Run the command. A run that misses the injected bias does not count."""
     command = [sys.executable, "-m", "sensorjury_cli", "replay", str(bank), str(data), "--json"]
     with tempfile.TemporaryFile() as errors:
-        process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors)
+        process = subprocess.Popen([*command, *options], stdout=subprocess.PIPE, stderr=errors)
         last = deque(process.stdout or (), maxlen=1)
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
@@ -76,38 +91,40 @@ def replay(bank: Path, data: Path) -> Cost:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=5_000_000, help="the longer file's rows")
+    parser.add_argument("--rows", type=int, default=5_000_000, help="the rows of each file")
     rows = parser.parse_args().rows
-    model, lines = Model.load(EXAMPLES / "tank.yaml"), []
-    with tempfile.TemporaryDirectory() as folder:
-        bank = Path(folder, "bank.json")
+    model = Model.load(EXAMPLES / "tank.yaml")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        bank, short, wide = folder / "bank.json", folder / "short.csv", folder / "wide.csv"
         design(model).save(bank)
-        for name, title in LAYOUTS.items():
-            data, costs = Path(folder, name), []
-            for length in (1000, 1000, rows // 10, rows):  # a first run may compile the kernel
-                write(data, model, length)
-                costs.append(replay(bank, data))
-            idle, short, long = min(costs[:2]), *costs[2:]
-            lines.append(
-                [
-                    title,
-                    f"{short.seconds:.1f} s, {short.megabytes:.0f} MB",
-                    f"{long.seconds:.1f} s, {long.megabytes:.0f} MB",
-                    f"{long.seconds / short.seconds:.1f}",
-                    f"{(long.seconds - idle.seconds) / (short.seconds - idle.seconds):.1f}",
-                ]
-            )
-    header = ["Layout", f"{rows // 10:,} rows", f"{rows:,} rows", "Time ratio", "Less start-up"]
+        write([short], tables_of(model, 1000, long=False))
+        write([wide, folder / "wide.parquet"], tables_of(model, rows, long=False))
+        write([folder / "long.csv"], tables_of(model, rows, long=True))
+        start_up = min(replay(bank, short) for _ in range(2))  # the first may compile the kernel
+        costs = {file: replay(bank, folder / file) for file in LAYOUTS}
+        reported = replay(bank, wide, "--report", str(folder / "report.html"))
+        baselines = {file: read_only(folder / file) for file in LAYOUTS}
+    runs = [(title, costs[file], baselines[file]) for file, title in LAYOUTS.items()]
+    runs.append(("Wide CSV, with `--report`", reported, baselines[wide.name]))
+    header = ["File", "`replay`", "Memory", "pyarrow, only reading", "Ratio"]
+    lines = [
+        [title, f"{seconds:.1f} s", f"{size:.0f} MB", f"{base:.2f} s", f"{seconds / base:.0f}"]
+        for title, (seconds, size), base in runs
+    ]
     publish(
         "replay",
         f"""## Replaying a long file
 
 `python -m benchmarks.replay` simulates the tank of `examples/tank.yaml` (four sensors, an input and
-timestamps), injects a bias into the last tenth, and runs `sensorjury replay --json` on the file.
-The figures are that process's CPU time and peak resident memory. Start-up is the time for 1,000
-rows. In the long layout a step takes five rows.
+timestamps), injects a bias into the last tenth, and runs `sensorjury replay --json` on files of
+{rows:,} rows. In the long layout a step takes five rows. The figures are that process's CPU time
+and peak resident memory. The baseline is pyarrow, which parses the same file and judges nothing.
 
 {table(header, lines)}
+
+With `--report` the replay takes {reported.seconds / costs[wide.name].seconds:.2f} times as long.
+Each time includes the start-up: a file of 1,000 rows takes {start_up.seconds:.1f} s.
 """,
     )
 

@@ -1,6 +1,9 @@
 """Feeds a recording to a monitor."""
 
+import gc
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import click
 
@@ -26,7 +29,8 @@ def replay(
     monitor, outcome = Monitor(bank), Outcome(bank, samples)
     diagnoser, printer = Diagnoser(outcome), EventWriter(sys.stdout, samples)
     # Lines that scroll up a terminal would tear the bar.
-    with progress_bar("Replaying", hidden=as_json and sys.stdout.isatty()) as progress:
+    hidden = as_json and sys.stdout.isatty()
+    with progress_bar("Replaying", hidden) as progress, _collecting_seldom():
         for feed in feeds_of(samples, tracer.cuts if tracer else ()):
             block = feed.block
             events, validation = monitor.validate(block.y, block.u, **feed.place)
@@ -48,3 +52,14 @@ def replay(
     outcome.finish(monitor.view())
     diagnoser.finish()
     return outcome
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """A block's events are many and hold no cycles, so looking through them is wasted time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
