@@ -38,6 +38,8 @@ services:
 
   sensorjury:
     <<: *sensorjury
+    image: sensorjury-serve:local
+    build: {context: ., target: serve}
     command: [serve, /etc/sensorjury/banks]
     environment: {SENSORJURY_TOKENS: /etc/sensorjury/tokens}
     ports: ["127.0.0.1:8000:8000"]

@@ -29,6 +29,7 @@ NAMES = (
     "history",
     "fleet",
     "cluster",
+    "images",
 )
 TAKE_DATA, TAKE_FIELD = ("recordings", "detection"), ("field", "leave-out")
 COMMANDS = {"leave-out": ["benchmarks.field", "--leave-out"]}  # the rest are modules

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Builds the image with buildah, and tries it: the demo, the warm kernel, and the compose stack's
+# Builds both images with buildah, and tries them: the demo, the warm kernels, and the compose stack's
 # set-up, service, health check and plant. Run as root from the project's root.
 #
 # It needs no container engine and no image registry: debootstrap makes the base, unless the
@@ -19,10 +19,12 @@ buildah commit --quiet --rm "$base" localhost/base
 
 # The installers trust what this host trusts. The Docker format keeps the HEALTHCHECK.
 trust=/etc/ssl/certs/ca-certificates.crt
-buildah build --format docker --pull-never --build-arg BASE=localhost/base \
-    --volume "$trust:$trust:ro" --tag localhost/sensorjury .
+for target in full serve; do
+    buildah build --format docker --pull-never --layers --build-arg BASE=localhost/base \
+        --volume "$trust:$trust:ro" --target $target --tag localhost/sensorjury-$target .
+done
 
-image=$(buildah from --pull-never localhost/sensorjury)
+image=$(buildah from --pull-never localhost/sensorjury-full)
 install -d -m 755 "$work/config" "$work/secrets/plant" "$work/secrets/bridge" \
     "$work/secrets/prometheus" "$work/secrets/grafana"
 buildah run --user 0 --env NUMBA_CACHE_DIR=/tmp/setup --volume "$PWD/deploy/compose:/compose:ro" \
@@ -58,4 +60,18 @@ PYTHON
     [ -z "$(find "$NUMBA_CACHE_DIR" -type f -newer /tmp/before)" ]  # nothing was compiled again
     du -sh /opt/sensorjury
 '
-echo "The image works."
+
+image=$(buildah from --pull-never localhost/sensorjury-serve)
+buildah run --volume "$work/config:/etc/sensorjury:ro" "$image" -- sh -eux -c '
+    touch /tmp/before
+    export SENSORJURY_PORT=$(python -c "import socket as s; print(s.create_server((\"127.0.0.1\", 0)).getsockname()[1])")
+    export SENSORJURY_HOST=127.0.0.1 SENSORJURY_TOKENS=/etc/sensorjury/tokens
+    timeout 300 sensorjury serve /etc/sensorjury/banks &
+    service=$!
+    timeout 120 sh -c "until python /opt/sensorjury/healthcheck.py; do sleep 1; done"
+    kill $service
+    wait $service
+    [ -z "$(find "$NUMBA_CACHE_DIR" -type f -newer /tmp/before)" ]  # the kernels of the full image
+    du -sh /opt/sensorjury
+'
+echo "Both images work."

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from importlib import import_module
+from importlib.util import find_spec
 
 import click
 
@@ -42,6 +43,15 @@ class Commands(click.Group):
             return super().invoke(ctx)
         except BrokenPipeError:
             raise  # click ends quietly when the reader of its output has gone
+        except ModuleNotFoundError as error:
+            package = (error.name or "").partition(".")[0]
+            if not package or find_spec(package):
+                raise
+            raise BadInput(
+                f"`{ctx.invoked_subcommand}` needs the package {package}, which is not installed. "
+                "The image for serving has only the commands `serve` and `token`. Use the full "
+                "image, or run `pip install .` in the sensorjury folder."
+            ) from error
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
             raise BadInput(f"{place}{error.strerror or error}") from error

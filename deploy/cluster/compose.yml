@@ -39,7 +39,7 @@ x-clustered: &clustered
 
 x-replica: &replica
   <<: [*confined, *clustered]
-  image: sensorjury:local
+  image: sensorjury-serve:local
   pull_policy: never
   command: [serve, /etc/sensorjury/banks]
   tmpfs: [/tmp]

@@ -26,7 +26,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: bridge
-          image: registry.example/sensorjury:0.1.0  # build the Dockerfile, and push it to yours
+          image: registry.example/sensorjury:0.1.0  # build the full image, and push it to yours
           args: [bridge, /etc/sensorjury-bridge/bridge.yaml]
           env:
             - {name: SENSORJURY_URL, value: "http://sensorjury:8000"}

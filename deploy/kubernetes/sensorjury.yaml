@@ -39,7 +39,8 @@ spec:
       initContainers:
         # numba reads a cache only where it could also write, so the image's is copied out.
         - name: kernel
-          image: &image registry.example/sensorjury:0.1.0  # build the Dockerfile, and push it to yours
+          # Build the Dockerfile's target `serve`, and push it to your registry.
+          image: &image registry.example/sensorjury-serve:0.1.0
           command: [cp, -RT, /var/cache/sensorjury, /tmp/kernel]
           resources: &resources
             requests: {cpu: 500m, memory: 512Mi}
