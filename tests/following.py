@@ -92,10 +92,11 @@ class Terminal:
         server = subprocess.Popen([*CLI, *arguments, "--port", str(self.port)])
         self.stack.enter_context(server)
         self.stack.callback(server.terminate)
+        client = self.stack.enter_context(httpx.Client(trust_env=False))
 
         def ready():
             assert server.poll() is None, "the service has stopped"
             with suppress(httpx.TransportError):
-                return httpx.get(f"http://127.0.0.1:{self.port}/readyz", trust_env=False).is_success
+                return client.get(f"http://127.0.0.1:{self.port}/readyz").is_success
 
         wait_until(ready, 200)

@@ -22,14 +22,14 @@ def plot_drift(data: Recording, bank: Bank) -> Figure:
     start = datetime.fromtimestamp(data.start, UTC)
     first = start - timedelta(seconds=len(data.y_train) * data.sample_time)
     means = _daily_means(np.vstack([data.y_train, data.y]), round(DAY / data.sample_time))
-    days = date2num(first) + np.arange(len(means)) + 0.5
+    days = _day(first) + np.arange(len(means)) + 0.5
 
     figure = Figure(figsize=(10, 3.1), layout="constrained")
     axes = figure.subplots()
-    axes.axvspan(date2num(first), date2num(start), color="#eef0f2")
+    axes.axvspan(_day(first), _day(start), color="#eef0f2")
     axes.annotate(
         "It learns from\nthese weeks",
-        (date2num(first + (start - first) / 2), 0.95),
+        (_day(first + (start - first) / 2), 0.95),
         xycoords=("data", "axes fraction"),
         ha="center",
         va="top",
@@ -43,7 +43,7 @@ def plot_drift(data: Recording, bank: Bank) -> Figure:
         axes.plot(days, readings, color=colour, lw=1.4, label=f"{name}: {_outcome(events[-1])}")
         raised = [event for event in events if event.state == "raised"][-1]
         time = start + timedelta(seconds=raised.seq * data.sample_time)
-        _mark(axes, time, float(np.interp(date2num(time), days, readings)), name, colour)
+        _mark(axes, time, float(np.interp(_day(time), days, readings)), name, colour)
 
     axes.set_xlim(days[0], days[-1])
     axes.xaxis.set_major_locator(MonthLocator())  # type: ignore[no-untyped-call]
@@ -63,6 +63,10 @@ def drift_findings(data: Recording, bank: Bank) -> dict[str, list[DriftEvent]]:
     return findings
 
 
+def _day(time: datetime) -> float:
+    return float(date2num(time))  # type: ignore[no-untyped-call]
+
+
 def _daily_means(readings: Array, samples_a_day: int) -> Array:
     days = len(readings) // samples_a_day
     by_day = readings[: days * samples_a_day].reshape(days, samples_a_day, -1)
@@ -76,7 +80,7 @@ def _outcome(last: DriftEvent) -> str:
 
 
 def _mark(axes: Axes, time: datetime, reading: float, name: str, colour: str) -> None:
-    day = date2num(time)
+    day = _day(time)
     axes.plot(day, reading, "o", color=colour, markeredgecolor="white", markersize=9, zorder=3)
     axes.annotate(
         f"{name} is named\nfrom {time.day} {time:%B}",
