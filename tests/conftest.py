@@ -17,8 +17,9 @@ def pytest_addoption(parser):
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_setupnodes():
     """Compile once, before the workers start."""
-    command = [sys.executable, "-m", "tests.compile_kernels"]
-    for job in [subprocess.Popen([*command, tier], cwd=ROOT) for tier in ("proved", "calibrated")]:
+    command = [sys.executable, "-m", "sensorjury_cli.precompile"]
+    shares = ["proved", "set_membership"], ["calibrated", "adaptive"]
+    for job in [subprocess.Popen([*command, *kinds], cwd=ROOT) for kinds in shares]:
         job.wait()
 
 

@@ -86,18 +86,20 @@ def command(
         raise click.UsageError("--fixed is for a calibrated bank: add --calibrate DATA")
 
     from sensorjury import Model
-    from sensorjury_cli.compiling import announce_compiling
+    from sensorjury_cli.compiling import compiling_ahead
     from sensorjury_cli.designing import describe, design_with_progress
     from sensorjury_cli.outputs import check_output
 
-    announce_compiling()
     check_output(output, model_file, *calibrate)
-    bank = design_with_progress(Model.load(model_file), model_file, gains=gains, grouped=grouped)
-    bank = bank.replace(confirm_windows=confirm_windows)
-    describe(bank, calibrating=bool(calibrate), in_full=in_full)
-    if calibrate:
-        from sensorjury_cli.calibrating import calibrate_bank
+    model = Model.load(model_file)
+    # Calibrating compiles its own kernel. A bank of observers needs theirs as well, to run.
+    with compiling_ahead(*(["proved"] if calibrate and not model.equations else [])):
+        bank = design_with_progress(model, model_file, gains=gains, grouped=grouped)
+        bank = bank.replace(confirm_windows=confirm_windows)
+        describe(bank, calibrating=bool(calibrate), in_full=in_full)
+        if calibrate:
+            from sensorjury_cli.calibrating import calibrate_bank
 
-        bank = calibrate_bank(bank, calibrate, false_alarms, table, fixed=fixed)
+            bank = calibrate_bank(bank, calibrate, false_alarms, table, fixed=fixed)
     bank.save(output)
     click.echo(f"\nWrote {output}.")

@@ -111,8 +111,8 @@ def command(output: Path, name: str | None, **options: Any) -> None:
     DATA may be a running service's history, as http://HOST:8000/v1/plants/NAME. Its incidents are
     left out, and with no --sensors the plant's own sensors and inputs are fitted.
     """
-    from sensorjury_cli.compiling import announce_compiling
+    from sensorjury_cli.compiling import compiling_ahead
     from sensorjury_cli.fitting import Request, fit_data
 
-    announce_compiling()
-    fit_data(Request(**options), output, name)
+    with compiling_ahead("proved", "calibrated", "adaptive"):  # for the commands that come next
+        fit_data(Request(**options), output, name)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from sensorjury import Bank, Model
-from sensorjury_cli.compiling import announce_compiling
+from sensorjury_cli.compiling import compiling_ahead
 from sensorjury_cli.demo import interactive, scripted, terminal
 from sensorjury_cli.demo.tank import Tank
 from sensorjury_design import design
@@ -18,8 +18,7 @@ EXAMPLE = Path(__file__).with_name("two-state-sine.yaml")
 
 
 def run(with_controls: bool, port: int) -> None:
-    announce_compiling()
-    with suppress(KeyboardInterrupt, asyncio.CancelledError):
+    with suppress(KeyboardInterrupt, asyncio.CancelledError), compiling_ahead("proved"):
         bank = design(Model.load(EXAMPLE))
         terminal.print_introduction(bank)
         asyncio.run(_serve(bank, Tank() if with_controls else None, port))
