@@ -1,5 +1,6 @@
 """The kinds of array that the core passes around, and a test's state as arrays by name."""
 
+import json
 import math
 from collections.abc import Mapping
 from functools import cache
@@ -58,6 +59,7 @@ class NamedArrays(NamedTuple):
 
     entries: tuple[Entry, ...]
     buffer: Codes
+    listing: bytes = b""  # the entries in JSON, with no brackets around them
     # A view of each array that lies in lanes, in the shape that was asked for and under the name
     # that it would have otherwise. Snapshots from before lanes hold it so.
     plain: Mapping[str, NDArray[Any]] = MappingProxyType({})
@@ -81,7 +83,7 @@ def allocate(
     specs = [(name, np.dtype(dtype), shape) for name, (dtype, shape) in layout.items()]
     specs.sort(key=lambda spec: spec[1].itemsize == 1)  # bytes go last, to keep the rest aligned
     stored = tuple(_as_stored(*spec) for spec in specs)
-    entries = _entries(prefix, stored)
+    entries, listing = _entries(prefix, stored)
     buffer = np.zeros(sum(entry.size for entry in entries), np.uint8)
     views: dict[str, Any] = {}
     plain: dict[str, NDArray[Any]] = {}
@@ -93,7 +95,7 @@ def allocate(
             order = [*range(axis), len(shape) - 1, *range(axis, len(shape) - 1)]
             plain[f"{prefix}.{name}"] = view[..., : shape[axis]].transpose(order)
             views[name] = view[: shape[axis]] if view.ndim == 1 else view
-    return NamedArrays(entries, buffer, plain), views
+    return NamedArrays(entries, buffer, listing, plain), views
 
 
 def _lane_axis(shape: Shape) -> int | None:
@@ -107,11 +109,13 @@ def _as_stored(name: str, dtype: np.dtype[Any], shape: Shape) -> tuple[str, np.d
 
 
 @cache  # a fleet of like plants shares one list
-def _entries(prefix: str, specs: tuple[tuple[str, np.dtype[Any], Shape], ...]) -> tuple[Entry, ...]:
+def _entries(
+    prefix: str, specs: tuple[tuple[str, np.dtype[Any], Shape], ...]
+) -> tuple[tuple[Entry, ...], bytes]:
     entries = []
     for name, dtype, shape in specs:
         if dtype.names:
             entries += [Entry(f"{prefix}.{field}", dtype[field].str, ()) for field in dtype.names]
         else:
             entries.append(Entry(f"{prefix}.{name}", dtype.str, shape))
-    return tuple(entries)
+    return tuple(entries), json.dumps(entries, separators=(",", ":"))[1:-1].encode()

@@ -6,6 +6,8 @@ Only the samples before the standstill tell the two apart. If some sensor was no
 should not have stopped, and the monitor is blind until a reading moves again. This proves nothing.
 """
 
+import struct
+
 import numpy as np
 
 from sensorjury import arrays
@@ -39,7 +41,13 @@ class Freezing:
                 return
             self._recent, self._repeats, self._frozen = b"", 0, False
             y = y[moved.argmax() :]
-        width, new, last_sample = self._width, y.tobytes(), self._recent[-self._width :]
+        width, new = self._width, y.tobytes()
+        if not self._repeats and new[-width:] != (
+            new[-2 * width : -width] or self._recent[-width:]
+        ):
+            self._recent = (self._recent + new)[-HISTORY * width :]  # the readings are moving
+            return
+        last_sample = self._recent[-width:]
         if new == last_sample * len(y):
             self._repeats += len(y)
             return
@@ -67,10 +75,8 @@ class Freezing:
 
     def memory(self) -> NamedArrays:
         """The state, for a snapshot to take, or to fill before `resume`."""
-        recent = np.frombuffer(self._recent)
-        self._memory.buffer[:] = 0
-        self._stored["recent"].flat[: len(recent)] = recent
-        self._stored["counts"][:] = len(self._recent) // self._width, self._repeats, self._frozen
+        counts = struct.pack("3q", len(self._recent) // self._width, self._repeats, self._frozen)
+        self._memory.buffer.data[:] = self._recent.ljust(HISTORY * self._width, b"\0") + counts
         return self._memory
 
     def resume(self) -> None:

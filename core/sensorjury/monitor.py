@@ -21,11 +21,11 @@ from sensorjury.errors import InputError, OldSampleError, SampleError
 from sensorjury.events import Alarm, Event, Names, PlantView, RunEvent, Status, WindowEvent
 from sensorjury.freezing import Freezing
 from sensorjury.model.angles import in_the_usual_turn
-from sensorjury.samples import checked_seq, moment_of, rows_of
+from sensorjury.samples import checked_seq, checked_time, moment_of, rows_of
 from sensorjury.suspects import Units, suspect_names
 from sensorjury.validation import Standing, Validation
 from sensorjury.verdict import Expectation, Finding, Verdict, combine, expectation_of
-from sensorjury.view import view_of
+from sensorjury.view import Glance, view_of
 
 MAX_BRIDGED = 1000  # lost samples that are stepped through; after a longer gap the tests restart
 Time = datetime | float
@@ -45,7 +45,7 @@ class Monitor:
         self._first_seq = 0  # of the open window
         self._started = False
         self._status: Status = "settling"  # of the last window
-        self._anchor: tuple[int, datetime] | None = None  # the time of one sample of this call
+        self._anchor: tuple[int, Time] | None = None  # the time of one sample of this call
 
         self._tests = tests_of(bank)
         self._later_tests = self._tests[1:]
@@ -59,6 +59,9 @@ class Monitor:
         self._no_rho = np.empty((0, len(model.states)))
         self._all_present = [1.0] * len(self._suspects)  # a disturbance is never missing
         self._judge = next(test for test in self._tests if test.judges())
+        self._max_attacked, self._fewest_readings = bank.max_attacked, self._judge.fewest_readings()
+        self._sample_time = model.sample_time
+        self._last_named: tuple[Finding | None, Names, Names] = None, (), ()
         periods = [sensor.period or 0.0 for sensor in model.sensors]
         self._periods = np.array(periods) if any(periods) else None
         self._distrusted: Names = ()  # as the judge was last told
@@ -117,17 +120,15 @@ class Monitor:
         events: list[Event] = []
         start = self._place(rows, len(rho) > 0, events, seq, run, time)
         first_seq, expected = self.next_seq, np.empty(y.shape)
-        standings = [Standing(first_seq, self._alarm.open, self._status)]
+        standings = [tuple.__new__(Standing, (first_seq, self._alarm.open, self._status))]
         self._step(y, u, rho, start, rows, events, expected, standings)
         if start:
             y, expected = y[start:], expected[start:]
         if self._periods is not None:
             expected = in_the_usual_turn(expected, y, self._periods)
-        q = self._model.max_attacked or 0
-        fewest = self._judge.fewest_readings()
-        return events, Validation(
-            first_seq, self._sensors, q, y, expected, standings, self._units, fewest
-        )
+        q, fewest = self._max_attacked, self._fewest_readings
+        fields = first_seq, self._sensors, q, y, expected, standings, self._units, fewest
+        return events, tuple.__new__(Validation, fields)  # twice as quick as the class itself
 
     def trace(
         self, y: Any, u: Any = None, *, rho: Any = None, **place: Any
@@ -184,10 +185,7 @@ class Monitor:
 
     def view(self) -> PlantView:
         """The plant at its last sample, with the trusted estimate and each expected reading."""
-        findings = (test.finding() for test in self._tests)
-        status = next((finding.status for finding in findings if finding), self._status)
-        condition = next(filter(None, (test.condition() for test in self._tests)), None)
-        readings = self._tests[0].readings()
+        status, readings, condition = self.glance()
         estimate, sensors = view_of(
             self._model, self._units, self.alarm, readings, self._expectation(), condition
         )
@@ -195,6 +193,15 @@ class Monitor:
         return PlantView(
             self._model.name, self.run, self.next_seq, status, self.alarm, estimate, sensors, paper
         )
+
+    def glance(self) -> Glance:
+        """The part of `view` that costs next to nothing, for whoever follows many plants."""
+        status, condition = None, None
+        for test in self._tests:
+            if not status and (finding := test.finding()):
+                status = finding.status
+            condition = condition or test.condition()
+        return Glance(status or self._status, self._tests[0].readings(), condition)
 
     def snapshot(self) -> bytes:
         """The whole state, from which `restore` carries on exactly."""
@@ -264,7 +271,7 @@ class Monitor:
         if new_run and not (isinstance(run, str) and run.isprintable()):
             raise SampleError("run: should be printable text")
         seq = checked_seq(self.next_seq if seq is None else seq, rows)
-        self._anchor = None if time is None else (seq, moment_of(time))
+        self._anchor = None if time is None else (seq, checked_time(time))
         if not rows:
             return 0
         if new_run:
@@ -315,7 +322,7 @@ class Monitor:
                     if standings:
                         self._note_standing(standings, seq)
             if self._freezing:
-                self._freezing.take(y[row:stop])
+                self._freezing.take(y if stop - row == len(y) else y[row:stop])
             self.next_seq += stop - row
             if stop == window_end:
                 self._close_window(self._time_of(self.next_seq - 1), events)
@@ -397,8 +404,10 @@ class Monitor:
     def _window_event(
         self, finding: Finding, verdict: Verdict, time: datetime | None
     ) -> WindowEvent:
-        (status, evidence, isolated, suspects, _), holes = finding, verdict.holes
-        name_of = self._suspects.__getitem__
+        holes, name_of = verdict.holes, self._suspects.__getitem__
+        if finding is not self._last_named[0]:
+            isolated, suspects = map(name_of, finding.isolated), map(name_of, finding.suspects)
+            self._last_named = finding, tuple(isolated), tuple(suspects)
         return WindowEvent._of(
             {
                 "plant": self._name,
@@ -406,11 +415,11 @@ class Monitor:
                 "time": time,
                 "first_seq": self._first_seq,
                 "last_seq": self.next_seq - 1,
-                "status": status,
-                "detected": evidence is not None,
-                "evidence": evidence,
-                "isolated": tuple(map(name_of, isolated)) if isolated else (),
-                "suspects": tuple(map(name_of, suspects)) if suspects else (),
+                "status": finding.status,
+                "detected": finding.evidence is not None,
+                "evidence": finding.evidence,
+                "isolated": self._last_named[1],
+                "suspects": self._last_named[2],
                 "missing": _names_where(holes.missing, self._sensors) if holes else (),
                 "pinned": _names_where(holes.pinned, self._sensors) if holes else (),
                 "missing_inputs": _names_where(holes.missing_inputs, self._inputs) if holes else (),
@@ -434,8 +443,11 @@ class Monitor:
         if self._anchor is None:
             return None
         first, time = self._anchor
+        if not isinstance(time, datetime):
+            time = moment_of(time)
+            self._anchor = first, time
         try:
-            return time + timedelta(seconds=(seq - first) * self._model.sample_time)
+            return time + timedelta(seconds=(seq - first) * self._sample_time)
         except OverflowError:
             return None
 

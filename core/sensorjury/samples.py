@@ -14,6 +14,7 @@ from sensorjury.errors import SampleError
 
 MAX_SEQ = 2**53  # JSON's last exact whole number
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_SECONDS_TO_9000 = 2.2e11  # the year
 _FLOAT = np.dtype(np.float64)
 
 
@@ -22,7 +23,10 @@ def rows_of(values: Any, key: str, names: Sequence[str], rows: int | None = None
     width = len(names)
     if type(values) is np.ndarray and values.dtype is _FLOAT:
         array = values
-        if array.shape == (width,) and rows in (None, 1):  # the live case, kept short
+        shape = array.shape
+        if shape == (1, width) and rows in (None, 1) and array.flags.c_contiguous:
+            return array  # the live cases, kept short
+        if shape == (width,) and rows in (None, 1):
             return array[None] if array.flags.c_contiguous else array[None].copy()
     elif values is None and rows is not None:
         return np.full((rows, width), math.nan)
@@ -97,6 +101,11 @@ def checked_seq(seq: Any, rows: int) -> int:
     if not 0 <= int(seq) < MAX_SEQ - rows:
         raise SampleError("seq: should be from 0 to below 2^53; begin a new run to count afresh")
     return int(seq)
+
+
+def checked_time(time: datetime | float) -> datetime | float:
+    """As `moment_of`, but ordinary seconds stay as they are, since most are never needed."""
+    return time if type(time) is float and 0 <= time < _SECONDS_TO_9000 else moment_of(time)
 
 
 def moment_of(time: datetime | float) -> datetime:

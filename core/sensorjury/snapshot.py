@@ -8,12 +8,10 @@ A test takes the arrays whose names it knows. One that a snapshot lacks keeps th
 in a new monitor, so a new array needs no new format as long as that value is a safe one.
 """
 
-import json
 import struct
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cache
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -44,16 +42,16 @@ class Header:
     alarm: Alarm | None
     logic: AlarmLogic
     drift: dict[str, float] = field(default_factory=dict)  # the findings, as last reported
-    arrays: list[Entry] = field(default_factory=list)  # filled in by `pack`
+    arrays: list[Entry] = field(default_factory=list)  # the last field, filled in by `pack`
 
 
 _HEADER = TypeAdapter(Header)
 
 
 def pack(header: Header, memories: Sequence[NamedArrays]) -> bytes:
-    text = _HEADER.dump_json(header, exclude={"arrays"})
-    listing = b",".join([_listing(memory.entries) for memory in memories])
-    text = b'%b,"arrays":[%b]}' % (text[:-1], listing)
+    text = _HEADER.serializer.to_json(header).removesuffix(b',"arrays":[]}')
+    listing = b",".join([memory.listing for memory in memories])
+    text = b'%b,"arrays":[%b]}' % (text, listing)
     body = b"".join([text, *(memory.buffer.data for memory in memories)])
     return _PREFIX.pack(_MARK, FORMAT, zlib.crc32(body), len(text)) + body
 
@@ -75,11 +73,6 @@ def load(snapshot: bytes, bank: Bank, memories: Sequence[NamedArrays]) -> Header
                 raise SnapshotError(f"the snapshot's array {name} does not fit the bank")
             array[...] = stored.get(name, array)
     return header
-
-
-@cache
-def _listing(entries: tuple[Entry, ...]) -> bytes:
-    return json.dumps(entries, separators=(",", ":"))[1:-1].encode()
 
 
 def _unpack(snapshot: bytes) -> tuple[int, Header, bytes]:

@@ -1,14 +1,23 @@
 """The trusted estimate and the sensors' readings, by name."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from sensorjury.arrays import Array
-from sensorjury.events import Alarm, Estimate, SensorState, SensorView
+from sensorjury.events import Alarm, Estimate, SensorState, SensorView, Status
 from sensorjury.model import Model, Sensor
 from sensorjury.suspects import Units
 from sensorjury.verdict import Condition, Expectation
+
+
+class Glance(NamedTuple):
+    """A plant as of its last sample. The arrays hold until the next."""
+
+    status: Status
+    readings: Array  # not finite where one was missing
+    condition: Condition | None  # None unless the bank adapts
 
 
 def view_of(

@@ -73,7 +73,7 @@ def entry(function: F) -> F:
 
 def is_cached(function: Any) -> bool:
     """Whether an `entry` has been compiled on this machine already, or never can be kept."""
-    folder = function.stats.cache_path
+    folder = function.stats.cache_path if hasattr(function, "stats") else None
     return not folder or any(Path(folder).glob(f"*.{function.py_func.__qualname__}-*.nbi"))
 
 
@@ -106,7 +106,7 @@ def inline(function: F) -> F:
     return function
 
 
-@inner
+@inline
 def evaluate_each(codes: Array, i: int, values: Array) -> None:
     """Replace each of the values z by f_i(z); see `evaluate`."""
     for k in range(len(values)):

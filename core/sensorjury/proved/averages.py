@@ -65,39 +65,49 @@ def _clear_block(state: State, block: int) -> None:
 @inline
 def record_conflicts(bank: Constants, state: State, work: Workspace) -> bool:
     """Test the means that end with the last complete block. Returns whether any conflict is new."""
-    news = False
+    stronger, news = False, False
     for k in range(len(bank.averages.limit)):
-        for i in range(len(state.reading)):
-            stronger = _test_means(bank, state, work, k, i)
-            for o in range(len(state.transient) if stronger else 0):
-                news |= note_conflict(bank, state, i, o, work.mean_conflict[o])
+        for lanes in lanes_of(len(state.transient)):
+            stronger |= _test_means(bank, state, work, k, lanes)
+        for i in range(len(state.reading) if stronger else 0):
+            for o in range(len(state.transient)):
+                news |= note_conflict(bank, state, i, o, work.mean_conflict[i, o])
     return news
 
 
 @inline
-def _test_means(bank: Constants, state: State, work: Workspace, k: int, i: int) -> bool:
-    """Fill `mean_conflict` for sensor i's means of the k-th length. Returns whether any is
-    stronger than the window has had."""
+def _test_means(bank: Constants, state: State, work: Workspace, k: int, o: slice) -> bool:
+    """Fill `mean_conflict` for the means of the k-th length. Returns whether any is stronger than
+    the window has had."""
     samples, stronger = AVERAGED[k], False
-    newest = state.counters[0].averaged // BLOCK + RING - 1
-    for o in lanes_of(len(state.transient)):
-        slack = lacking = 0.0
-        residual, transient, unproved = filled(0), filled(0), filled(0)
+    transient, unproved = filled(0), filled(0)
+    for age in range(samples // BLOCK):
+        transient += state.block_transient[_block_before(state, age), o]
+        unproved += state.block_unproved[_block_before(state, age), o]
+    for i in range(len(state.reading)):
+        residual, slack, lacking = filled(0), 0.0, 0.0
         for age in range(samples // BLOCK):
-            block = newest - age - (RING if newest - age >= RING else 0)
+            block = _block_before(state, age)
+            residual += state.block_residual[block, i, o]
             slack += state.block_slack[block, i]
             lacking += state.block_lacking[block, i]
-            residual += state.block_residual[block, i, o]
-            transient += state.block_transient[block, o]
-            unproved += state.block_unproved[block, o]
-        # Without a reading the observer's own error stands in for the noise.
-        excess = larger(bank.bounds.limit[i, o] - 2 * bank.plant.noise[i], 0.0)
+        allowed = samples * bank.averages.limit[k, i, o] + slack
+        if lacking:  # without a reading the observer's own error stands in for the noise
+            allowed += lacking * larger(bank.bounds.limit[i, o] - 2 * bank.plant.noise[i], 0.0)
         reach = bank.bounds.limit_reach[i, o]
-        allowed = samples * bank.averages.limit[k, i, o] + slack + lacking * excess
         allowed += reach * transient
         beyond = (abs(residual) > allowed) & (bank.gains.real[o] != 0)
-        proved = abs(residual) > allowed + reach * unproved
-        strength = where(beyond, where(proved, PROVED, ASSUMED), CLEAR)
-        work.mean_conflict[o] = strength
-        stronger |= any_lane(strength > state.conflict[i, o])
+        work.mean_conflict[i, o] = CLEAR
+        if any_lane(beyond):
+            proved = abs(residual) > allowed + reach * unproved
+            strength = where(beyond, where(proved, PROVED, ASSUMED), CLEAR)
+            work.mean_conflict[i, o] = strength
+            stronger |= any_lane(strength > state.conflict[i, o])
     return stronger
+
+
+@inline
+def _block_before(state: State, age: int) -> int:
+    """The place in the ring of the last complete block, or of one so many before it."""
+    block = state.counters[0].averaged // BLOCK - 1 - age
+    return int(block + RING if block < 0 else block)

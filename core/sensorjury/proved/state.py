@@ -109,7 +109,7 @@ class Workspace(NamedTuple):
     shift: Array  # [state, observer]: M r
     f: Array  # [nonlinearity, observer]
     ranged: Array  # [quantity with a range, observer]
-    mean_conflict: Codes  # [observer]: the strength of each one's with a sensor's mean
+    mean_conflict: Codes  # [sensor, observer]: its strength, for the means of one length
     lacking: Codes  # does the observer lack a reading?
     runaway: Codes
     growth: Array  # the factor on each transient at this step
@@ -224,7 +224,7 @@ def new_workspace(bank: Constants) -> Workspace:
         shift=for_each_observer(n),
         f=for_each_observer(len(bank.plant.H)),
         ranged=for_each_observer(len(bank.ranges.rows)),
-        mean_conflict=for_each_observer(dtype=np.uint8),
+        mean_conflict=for_each_observer(p, dtype=np.uint8),
         lacking=for_each_observer(dtype=np.uint8),
         runaway=np.zeros(observers, np.uint8),
         growth=for_each_observer(),
