@@ -26,7 +26,9 @@ class Finding(NamedTuple):
 class Holes(NamedTuple):
     """What a window lacked, in samples."""
 
-    present: Array  # [sensor]: the samples that had a reading
+    # [sensor]: the samples that had a reading which speaks for it. If the test has free
+    # disturbances, they follow, with the samples in which each could have been seen.
+    present: Array
     missing: Array
     pinned: Array
     missing_inputs: Array  # [input]
@@ -41,7 +43,7 @@ class Verdict(NamedTuple):
     holes: Holes | None = None
     paper: PaperResult | None = None
     score: float | None = None
-    weak: tuple[int, ...] = ()  # the sensors on which it sees far less than it did on clean data
+    weak: tuple[int, ...] = ()  # the sensors and disturbances of which it sees far less than usual
     drift: dict[int, float] | None = None  # the open drift findings, each in its sensor's unit
     outside: tuple[str, ...] = ()  # what has left its range, beyond which the model is not known
 

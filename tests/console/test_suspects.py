@@ -31,4 +31,4 @@ def test_a_leak_a_device_a_range_that_is_left_and_a_sensor_that_nothing_checks(p
     expect(page.locator("#log")).to_contain_text("out-1 or a leak (proved)")
     shows("spoofed", "Device A (A-1, A-2) disagrees", *sound, "Trusted", "Failure", "Failure")
     shows("flooded", "left its model's range of flow", *["Not judged"] * 5)
-    shows("short", "Nothing checks S now", *sound, "Trusted", *sound, "Not checked", "No reading")
+    shows("short", "nothing checks S now", *sound, "Trusted", *sound, "Not checked", "No reading")

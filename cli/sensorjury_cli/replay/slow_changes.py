@@ -35,10 +35,7 @@ def caveats(outcome: Outcome) -> list[str]:
     if apart := list(outcome.drifted_apart):
         said.append(f"{_named(apart)} drifted apart, with too few others to tell which moved")
     if outcome.weak and not outcome.adaptation:
-        said.append(
-            f"nothing could check {_named(list(outcome.weak))} "
-            f"in {counted(outcome.weak_windows, 'window')}"
-        )
+        said.append(f"little or nothing could check {unchecked(outcome)}")
     elif outcome.weak:
         said.append(
             f"the smallest step that would be named had grown on {_named(list(outcome.weak))} "
@@ -47,6 +44,12 @@ def caveats(outcome: Outcome) -> list[str]:
     if unproven := [name for name, step in _designed_steps(outcome).items() if not step]:
         said.append(f"this bank is not known to name any step on {_named(unproven)}")
     return said
+
+
+def unchecked(outcome: Outcome) -> str:
+    """The sensors and disturbances that were weak, and in how many windows."""
+    windows = counted(outcome.weak_windows, "window")
+    return f"{_named(list(outcome.weak))} in {windows}"
 
 
 def drift_rows(outcome: Outcome) -> list[DriftRow]:

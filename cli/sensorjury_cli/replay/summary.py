@@ -1,5 +1,6 @@
 """A replay's outcome in words, for the terminal and for the report."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple, get_args
 
@@ -130,8 +131,13 @@ def _errors(outcome: Outcome, incident: Incident) -> str:
     parts = []
     for name, error in (incident.final_errors | incident.errors).items():
         unit, final = outcome.units[name], incident.final_errors.get(name, error)
-        text = signed_error(error, unit)
-        if abs(final - error) > MOVED * abs(error):
+        sensor = outcome.sensors[outcome.model.sensor_names.index(name)]
+        if sensor.device and name in incident.faults and incident.faults[name].size is None:
+            continue  # it may have been named only for sharing a device
+        text, change = signed_error(error, unit), final - error
+        if sensor.period:
+            change = math.remainder(change, sensor.period)
+        if abs(change) > MOVED * abs(error):
             text += f", and {signed_error(final, unit)} at the end"
         parts.append(f"{name} {text}" if len(incident.isolated) > 1 else text)
     return "; ".join(parts)
@@ -210,6 +216,12 @@ def remarks(outcome: Outcome) -> list[str]:
         lines.append(f"{counted(windows.total(), 'window')} of {model.window} steps: {counts}.")
         if rest := outcome.samples.steps % model.window:
             lines.append(f"The last window, which has only {counted(rest, 'step')}, stays open.")
+    if outcome.weak and not outcome.adaptation:
+        first = outcome.clock.format(min(each.first for each in outcome.weak.values()))
+        lines.append(
+            f"Little or nothing could check {slow_changes.unchecked(outcome)}, first at {first}. "
+            "A fault there may have gone unseen."
+        )
     if flagged := outcome.flagged_without_alarm:
         worst = max(flagged, key=lambda window: window.score or 0)
         named = f", named {', '.join(worst.isolated)}" if worst.isolated else ""

@@ -17,6 +17,7 @@ from sensorjury.parity.samples import Samples
 
 MAX_BYTES = 128 * 2**20  # beyond either limit, what was used longest ago is dropped
 SPARE_FITS = 200  # besides two for each hypothesis
+MOVED = 1e-6  # of a disturbance's largest effect; a residual that moves less does so by rounding
 OVERHEAD = 2000  # the bytes of a fit that are not in its arrays
 
 
@@ -74,6 +75,18 @@ class Fits:
     def refutes(self, h: int, samples: Samples) -> Flags:
         """[row]: whether the sample refutes the hypothesis."""
         return self.apply(h, samples).conflicts(self.hypotheses.trusts[h])
+
+    def sizes_seen(self, pair: FitPair) -> Array:
+        """[free disturbance]: about the least that takes one of this fit's residuals to its limit.
+        It is infinite for one that the sensors in use take for a change of the states."""
+        shifts = self.plant.H[:, self.plant.free].T
+        sharpest = np.zeros(len(shifts))
+        for fit in pair.members:
+            moves = np.abs(shifts - fit.estimator.estimate(shifts)[:, : len(fit.limit)])
+            counts = fit.estimator.used & (moves > MOVED * np.abs(shifts).max(axis=1)[:, None])
+            shares = np.divide(moves, fit.limit, out=np.zeros_like(moves), where=counts)
+            sharpest = np.maximum(sharpest, shares.max(axis=1))
+        return np.divide(1, sharpest, out=np.full_like(sharpest, math.inf), where=sharpest > 0)
 
     def _get(self, used: Flags, freed: Flags, missing_inputs: Flags) -> FitPair:
         key = used.tobytes() + freed.tobytes() + missing_inputs.tobytes()

@@ -30,6 +30,7 @@ class State(NamedTuple):
     missing: Array  # [sensor], in samples
     pinned: Array
     unchecked: Array  # it was read, but the holes in other sensors left nothing to check it by
+    unseen: Array  # [free disturbance]: the holes left little or nothing to show it
     missing_inputs: Array
     total: Array  # [sensor then input]: the sum of the samples with the fewest holes; NaN in those
 
@@ -48,6 +49,7 @@ def new_state(plant: Plant, hypotheses: int) -> tuple[NamedArrays, State]:
             "missing": (float, (p,)),
             "pinned": (float, (p,)),
             "unchecked": (float, (p,)),
+            "unseen": (float, (len(plant.free),)),
             "missing_inputs": (float, (m,)),
             "total": (float, (p + m,)),
         },
@@ -61,7 +63,13 @@ def open_window(state: State) -> None:
     state.counters.fill(0)
     state.counters["window_open"] = 1
     state.refuted[:] = state.outside[:] = False
-    for counts in (state.missing, state.pinned, state.unchecked, state.missing_inputs):
+    for counts in (
+        state.missing,
+        state.pinned,
+        state.unchecked,
+        state.unseen,
+        state.missing_inputs,
+    ):
         counts.fill(0)
 
 

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from sensorjury.arrays import Array
-from sensorjury.events import Evidence
+from sensorjury.events import WEAK, Evidence
 from sensorjury.hypotheses import Flags
 from sensorjury.model import Model
 from sensorjury.model.readings import MISSING, PRESENT
@@ -64,9 +64,13 @@ class ParityTest(SensorTest):
             # A reading that nothing checked does not speak for its sensor, so it clears no alarm.
             read = counters["samples"] - state.missing
             checked = read - state.unchecked
-            holes = Holes(checked, state.missing, state.pinned, state.missing_inputs)
+            seen = counters["samples"] - state.unseen
+            watched = np.concatenate([checked, seen])
+            holes = Holes(watched, state.missing, state.pinned, state.missing_inputs)
             suspectable = ~self._hypotheses.trusts.all(axis=0)
-            weak = np.flatnonzero(suspectable & (checked < ENOUGH * read)).tolist()
+            unchecked = suspectable & (checked < ENOUGH * read)
+            unseen = (seen < ENOUGH * counters["samples"]) & (finding.status != "blind")
+            weak = np.flatnonzero(np.concatenate([unchecked, unseen])).tolist()
         return Verdict(finding, holes=holes, weak=tuple(weak), outside=outside)
 
     def restart(self) -> None:
@@ -183,8 +187,14 @@ class ParityTest(SensorTest):
         state.missing[~read] += rows
         state.pinned[pinned] += rows
         state.unchecked[read & usually & ~checked] += rows
+        if len(state.unseen):
+            sizes = self._fits.sizes_seen(self._fits.under(0, samples))
+            state.unseen[sizes > WEAK * self._usual_sizes()] += rows
         state.missing_inputs[samples.missing_inputs] += rows
         return bool((checked & ~pinned).any() and 2 * checked.sum() >= (read & usually).sum())
+
+    def _usual_sizes(self) -> Array:
+        return self._fits.sizes_seen(self._fits.complete(0))
 
     def _expected(self, samples: Samples, blamed: Flags) -> Array:
         """NaN for a sensor of which the others, less those `blamed`, can say nothing."""

@@ -9,6 +9,7 @@ flow         one step of the plant, with the integrator's error
 zonotopes    the sets
 filters      one set at one sample: predict, compare with the readings, and narrow
 step         the loop over samples, and the life of the hypotheses
+weakness     what the holes of a window have left unwatched
 turns        which states are angles
 constants    what the kernel reads
 state        what the kernel writes

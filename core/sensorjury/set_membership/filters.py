@@ -36,16 +36,21 @@ def advance(bank: Constants, state: State, work: Workspace, h: int, pace: int) -
             free = bank.frees[h, j - n]
             low, high = free * bank.others[j, LOW], free * bank.others[j, HIGH]
             any_free |= free != 0
+            work.known_now[j - n, LOW], work.known_now[j - n, HIGH] = low, high
         work.known[j, LOW], work.known[j, HIGH] = low, high
     for attempt in range(PASSES):
         load(state, work, h, pace)
         if state.counters[0].started:
-            _set_others(bank, state, work, h, True)
+            _set_others(bank, state, work, True)
             predict(plant, work.forms, work.flow, zonotope, state.rho, attempt > 0 or not any_free)
-        _set_others(bank, state, work, h, False)
+        _set_others(bank, state, work, False)
         rough = _linearise_readings(bank, state, work, h)
         refuted = _compare(bank, state, work, h, pace)
-        if refuted or not _narrow_known(bank, work, rough):
+        if refuted:
+            break
+        again = _narrow_known(bank, work, rough)
+        again |= _narrow_known_now(bank, work, rough)
+        if not again:
             break
     for i in range(n):
         if 3 * (work.known[i, HIGH] - work.known[i, LOW]) < 4 * radius_of(zonotope, i):
@@ -72,7 +77,7 @@ def load(state: State, work: Workspace, h: int, pace: int) -> None:
 
 
 @inner
-def _set_others(bank: Constants, state: State, work: Workspace, h: int, last: bool) -> None:
+def _set_others(bank: Constants, state: State, work: Workspace, last: bool) -> None:
     """Set the variables that are no states, as of the `last` sample or of this one."""
     n, first_input = len(bank.plant.box), len(work.known)
     inputs = state.inputs if last else work.inputs
@@ -81,13 +86,23 @@ def _set_others(bank: Constants, state: State, work: Workspace, h: int, last: bo
         if j < first_input and last:
             low, high = work.known[j, LOW], work.known[j, HIGH]
         elif j < first_input:
-            low, high = bank.frees[h, j - n] * low, bank.frees[h, j - n] * high
+            low, high = work.known_now[j - n, LOW], work.known_now[j - n, HIGH]
         elif j < first_input + len(inputs):
             low, high = inputs[j - first_input, LOW], inputs[j - first_input, HIGH]
         set_variable(work.forms, j, low, high)
         if j < first_input and last:  # its row will show what the readings say of it
             work.zonotope.center[j] = work.forms.center[j]
             work.zonotope.generators[j, bank.plant.kept + j] = work.forms.spread[j]
+        elif j < first_input:
+            row, column = _row_now(work, j - n), bank.plant.kept + len(bank.others) + j
+            work.zonotope.center[row] = work.forms.center[j]
+            work.zonotope.generators[row, column] = work.forms.spread[j]
+
+
+@inner
+def _row_now(work: Workspace, k: int) -> int:
+    """The zonotope's row for the free disturbance k, as the readings of this sample see it."""
+    return len(work.known) + len(work.kind) + k
 
 
 @inner
@@ -232,4 +247,22 @@ def _narrow_known(bank: Constants, work: Workspace, rough: bool) -> bool:
         work.known[j, LOW], work.known[j, HIGH] = low, high
         matters = rough and bank.sensors.readings.nonlinear[j] if j < n else any_nonlinear
         again |= matters and high - low < before / 2
+    return again
+
+
+@inner
+def _narrow_known_now(bank: Constants, work: Workspace, rough: bool) -> bool:
+    """The same for the free disturbances in the readings. What a linear reading has shown of one
+    lets the next pass check a nonlinear reading."""
+    n, again = len(bank.plant.box), False
+    for k in range(len(work.known_now)):
+        row = _row_now(work, k)
+        center, radius = work.zonotope.center[row], radius_of(work.zonotope, row)
+        before = work.known_now[k, HIGH] - work.known_now[k, LOW]
+        low = max(work.known_now[k, LOW], center - radius)
+        high = min(work.known_now[k, HIGH], center + radius)
+        if low <= high:
+            work.known_now[k, LOW], work.known_now[k, HIGH] = low, high
+            matters = rough and bank.sensors.readings.nonlinear[n + k] != 0
+            again |= matters and high - low < before / 2
     return again

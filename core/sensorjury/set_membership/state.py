@@ -62,6 +62,7 @@ COUNTERS = np.dtype(
         ("until_checkpoint", "i8"),
         ("until_proved", "i8"),  # samples until it no longer matters that a range was left
         ("rho_given", "i8"),  # 1 once this run has had a ρ
+        ("knows_usual", "i8"),  # 1 once `widest_limit` comes from a window that lacked nothing
         # The rest begin afresh with each window.
         ("samples", "i8"),
         ("judged", "i8"),  # samples in which some reading was checked
@@ -89,10 +90,12 @@ class State(NamedTuple):
     conflicted: Array  # [hypothesis, EAGER or LAZY]: windows for which a conflict counts as recent
     lingering: Array  # [hypothesis]: samples for which a lazy filter's conflict is taken to go on
     hopping: Array
+    widest_limit: Array  # [sensor then free disturbance]: beyond this it is weak
     # The rest are of the open window.
     residual_sum: Array  # [hypothesis, sensor]
     residual_count: Array
     checked: Array  # [sensor]: samples in which it was
+    sharp: Array  # [sensor then free disturbance]: samples with a limit within `widest_limit`
     missed: Array
     pinned: Array
     inputs_missed: Array
@@ -119,13 +122,17 @@ class Flow(NamedTuple):
 class Workspace(NamedTuple):
     forms: Forms
     flow: Flow
-    zonotope: Zonotope  # its rows are the states, the free disturbances and the readings
+    # Its rows are the states, the free disturbances of the last step, the readings, and the free
+    # disturbances as the readings see them.
+    zonotope: Zonotope
     reduction: Reduction
     known: Array  # [state, then free disturbance, LOW or HIGH]: from an earlier pass at this sample
+    known_now: Array  # [free disturbance, LOW or HIGH]: likewise, as the readings see it
     inputs: Array  # [input, LOW or HIGH] at this sample
     kind: Codes  # of each reading
     conflict: Codes  # [hypothesis, sensor] at this sample
     checked: Codes  # [sensor] at this sample
+    limit: Array  # [sensor then free disturbance] at this sample; see weakness.py
     hull: Array  # [state, LOW or HIGH]
     distrusted: Codes  # [sensor]
 
@@ -147,7 +154,9 @@ def new_state(bank: Constants, inputs: int) -> tuple[NamedArrays, State]:
         "hopping": hopping.state_shape(p),
         "residual_sum": (count, p),
         "residual_count": (count, p),
+        "widest_limit": (p + bank.plant.free,),
         "checked": (p,),
+        "sharp": (p + bank.plant.free,),
         "missed": (p,),
         "pinned": (p,),
         "inputs_missed": (inputs,),
@@ -188,7 +197,7 @@ def new_workspace(bank: Constants, inputs: int) -> Workspace:
     return Workspace(
         forms=new_forms(variables, operations),
         flow=flow,
-        zonotope=zonotope(n + plant.free + p),
+        zonotope=zonotope(n + 2 * plant.free + p),
         reduction=Reduction(
             np.zeros((columns, n)),
             np.zeros(columns),
@@ -196,10 +205,12 @@ def new_workspace(bank: Constants, inputs: int) -> Workspace:
             np.zeros(columns),
         ),
         known=np.zeros((n + plant.free, 2)),
+        known_now=np.zeros((plant.free, 2)),
         inputs=np.zeros((inputs, 2)),
         kind=np.zeros(p, np.uint8),
         conflict=np.zeros((count, p), np.uint8),
         checked=np.zeros(p, np.uint8),
+        limit=np.zeros(p + plant.free),
         hull=np.zeros((n, 2)),
         distrusted=np.zeros(p, np.uint8),
     )

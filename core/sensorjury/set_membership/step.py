@@ -111,12 +111,15 @@ def _judge(bank: Constants, state: State, work: Workspace) -> bool:
     counters, count = state.counters[0], len(state.refuted)
     work.conflict.fill(0)
     work.checked.fill(0)
+    work.limit.fill(math.inf)
     changed = False
     for h in range(count):
         for pace in range(2):
             if filters.advance(bank, state, work, h, pace):
                 state.conflicted[h, pace] = REFUTED_FOR
                 changed |= _refute(state, h)
+            if pace == EAGER:
+                _note_limits(bank, state, work, h)
         if state.lingering[h] > 0:
             state.lingering[h] -= 1
             changed |= _refute(state, h)
@@ -137,6 +140,20 @@ def _judge(bank: Constants, state: State, work: Workspace) -> bool:
     _check_ranges(bank, state)
     counters.started = 1
     return changed
+
+
+@inner
+def _note_limits(bank: Constants, state: State, work: Workspace, h: int) -> None:
+    """Just after h's eager filter has run: how well it knows what it counts as failed."""
+    n, p = len(bank.plant.box), len(work.kind)
+    for i in range(p):
+        if not bank.trusts[h, i]:
+            work.limit[i] = min(work.limit[i], state.band[h, i])
+    for k in range(bank.plant.free):
+        if bank.frees[h, k]:
+            in_step = work.known[n + k, HIGH] - work.known[n + k, LOW]
+            in_readings = work.known_now[k, HIGH] - work.known_now[k, LOW]
+            work.limit[p + k] = min(work.limit[p + k], min(in_step, in_readings) / 2)
 
 
 @inner
@@ -202,6 +219,9 @@ def _keep(bank: Constants, state: State, work: Workspace, rho: Array, row: int) 
                 residual = (residual + period / 2) % period - period / 2 if period else residual
                 state.residual_sum[h, i] += min(max(residual / bank.sensors.noise[i], -1e9), 1e9)
                 state.residual_count[h, i] += 1
+    for i in range(len(work.limit)):
+        if i >= len(work.kind) or work.kind[i] != MISSING:
+            state.sharp[i] += work.limit[i] <= state.widest_limit[i]
     counters.judged += any_checked and _enough_readings(bank, work)
     for j in range(len(work.inputs)):
         state.inputs[j, LOW], state.inputs[j, HIGH] = work.inputs[j, LOW], work.inputs[j, HIGH]

@@ -16,9 +16,9 @@ from sensorjury.model.readings import wrapped
 from sensorjury.set_membership import step
 from sensorjury.set_membership.constants import WIDEST, constants_of
 from sensorjury.set_membership.state import EAGER, HIGH, LOW, new_state, new_workspace
+from sensorjury.set_membership.weakness import ENOUGH, Weakness
 from sensorjury.verdict import Expectation, Finding, Holes, SensorTest, Verdict
 
-ENOUGH = 0.1  # a window is blind unless this share of its samples could be judged
 WIDEST_BOX = 20  # times the usual one: a state is not looked for any further
 
 
@@ -36,6 +36,7 @@ class SetMembershipTest(SensorTest):
         self._model, self._hypotheses = model, Hypotheses(model)
         self._counters = self.state.counters[0]
         self._hopping = HoppingRule(self.state.hopping, bank.memory)
+        self._weakness = Weakness(model, bank, self.state)
         self._residuals: Array | None = None
 
         matrices = matrices_of(model)
@@ -64,17 +65,24 @@ class SetMembershipTest(SensorTest):
             finding = Finding("settling" if can_settle else "blind")
         else:
             finding = Finding("settling" if counters["settling"] else "ok")
-        holes = None
+        is_ok, holes = finding.status == "ok", None
+        weak = state.checked < ENOUGH * present
         if counters["holes"]:
+            watched = self._weakness.watched(present)
+            widened = self._weakness.widened(watched)
+            weak = widened | np.concatenate([weak, watched[len(weak) :] < ENOUGH * length])
+            if is_ok and counters["knows_usual"]:  # such a window clears no alarm on them
+                watched[widened] = 0
             holes = Holes(
-                present, state.missed.copy(), state.pinned.copy(), state.inputs_missed.copy()
+                watched, state.missed.copy(), state.pinned.copy(), state.inputs_missed.copy()
             )
-        unchecked = (state.checked < ENOUGH * present) & (finding.status == "ok")
+        elif is_ok and counters["samples"] == model.window:
+            self._weakness.take_as_usual(self.work.limit)
         verdict = Verdict(
             self._hopping.close_window(finding, length),
             settled=not counters["settling"],
             holes=holes,
-            weak=tuple(np.flatnonzero(unchecked).tolist()),
+            weak=tuple(np.flatnonzero(weak).tolist()) if is_ok else (),
             outside=outside,
         )
         self._residuals = state.residual_sum / np.where(
@@ -156,8 +164,9 @@ class SetMembershipTest(SensorTest):
             state.box[:] = self._usual_box
         for name in ("samples", "judged", "holes", "settling", "flagged"):
             counters[name] = 0
-        for sums in (state.residual_sum, state.residual_count, state.checked, state.missed):
+        for sums in (state.residual_sum, state.residual_count, state.checked, state.sharp):
             sums.fill(0)
+        state.missed.fill(0)
         for counts in (state.pinned, state.inputs_missed, state.inputs_outside, state.outside):
             counts.fill(0)
         if not state.refuted[0]:

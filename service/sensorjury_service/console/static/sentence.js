@@ -100,7 +100,7 @@ const SENTENCES = {
     `The samples' clock stepped ${duration(Math.abs(step.seconds))} ${step.seconds > 0 ? "forward" : "back"} ` +
     `at ${clock(step.time)}. Check the gateway's clock.`,
   apart: (plant) => `Readings have drifted apart, and nothing tells which is right. Under suspicion: ${list(driftedApart(plant))}.`,
-  unchecked: ({ weak }) => `Nothing checks ${list(weak)} now, so a fault there would not be seen.`,
+  unchecked: ({ weak }) => `Little or nothing checks ${list(weak)} now, so a fault there may not be seen.`,
   weak: ({ weak }) => `A fault of ${list(weak)} would now have to be over three times the usual size to be seen.`,
   shelved: ({ shelf: { sensors, until, by, reason } }) =>
     `Alarms ${sensors.length ? `about ${list(sensors)}` : "that name no sensor"} are shelved until ${clock(until)}, ` +
