@@ -34,10 +34,11 @@ Time = datetime | float
 class Monitor:
     """Watches one plant with one bank. Not safe to share between threads.
 
-    `next_seq`, `run` and `alarm` say where it stands, and are for reading only.
+    `next_seq`, `run` and `alarm` say where it stands, and are for reading only. With `begins_late`,
+    the first sample is not the plant's first, so the model's `initial_state` is not assumed.
     """
 
-    def __init__(self, bank: Bank) -> None:
+    def __init__(self, bank: Bank, *, begins_late: bool = False) -> None:
         model = bank.model
         self.bank = bank
         self.next_seq = 0
@@ -57,7 +58,7 @@ class Monitor:
         self._model, self._name, self._window = model, model.name, model.window
         self._sensors, self._inputs = model.sensor_names, model.input_names
         self._no_rho = np.empty((0, len(model.states)))
-        self._all_present = [1.0] * len(self._suspects)  # a disturbance is never missing
+        self._all_present = [1.0] * len(self._suspects)
         self._judge = next(test for test in self._tests if test.judges())
         self._max_attacked, self._fewest_readings = bank.max_attacked, self._judge.fewest_readings()
         self._sample_time = model.sample_time
@@ -67,6 +68,8 @@ class Monitor:
         self._distrusted: Names = ()  # as the judge was last told
         noise = np.array([sensor.noise for sensor in model.sensors])
         self._freezing = None if self._judge.notices_freezing() else Freezing(noise)
+        if begins_late and model.initial_state:
+            self._restart()
 
     @property
     def alarm(self) -> Alarm | None:
@@ -389,9 +392,8 @@ class Monitor:
         if finding.evidence or not self._alarm.is_idle():
             present = self._all_present
             if verdict.holes:
-                present = (verdict.holes.present / self._window).tolist() + present[
-                    len(self._sensors) :
-                ]
+                shares = (verdict.holes.present / self._window).tolist()
+                present = shares + present[len(shares) :]
             errors = finder.errors() if finding.isolated else None
             coverage = Coverage(present, verdict.widening, verdict.settled)
             events += self._alarm.at_window_end(

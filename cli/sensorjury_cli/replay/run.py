@@ -26,7 +26,7 @@ def replay(
     tracer: Tracer | None = None,
 ) -> Outcome:
     """With `as_json`, the events are printed as the service would send them."""
-    monitor, outcome = Monitor(bank), Outcome(bank, samples)
+    monitor, outcome = Monitor(bank, begins_late=samples.begins_late), Outcome(bank, samples)
     diagnoser, printer = Diagnoser(outcome), EventWriter(sys.stdout, samples)
     # Lines that scroll up a terminal would tear the bar.
     hidden = as_json and sys.stdout.isatty()

@@ -88,7 +88,9 @@ class Tracer:
                     return
 
     def _monitor_at(self, step: int) -> Monitor:
-        return Monitor.restore(self._bank, self._snapshots[step]) if step else Monitor(self._bank)
+        if step:
+            return Monitor.restore(self._bank, self._snapshots[step])
+        return Monitor(self._bank, begins_late=self._samples.begins_late)
 
 
 def _bands_for(block: Block, validation: Validation, band: Array) -> Array:

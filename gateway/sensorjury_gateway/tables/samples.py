@@ -48,6 +48,7 @@ class Samples:
     `skipped` counts the steps that --from left out before step 0. `first_count` is what the file
     itself calls step 0: the number in its column of steps, if it has one. `runs` is empty,
     unless these are the samples of one plant's history. Only a service tells its `acceptances`.
+    `begins_late` says that step 0 is not the file's first row, for whatever reason.
     """
 
     def __init__(
@@ -88,6 +89,7 @@ class Samples:
         self._origin, start = origin_of(series, float(first), self._step)
         self.start = None if timeline.counted else start
         self.skipped = round((self._origin - timeline.first) / self._step) if options.start else 0
+        self.begins_late = bool(self._origin - timeline.first > self._step / 2)
         self.first_count = round(self._origin) if timeline.counted else self.skipped
         self._last = float(max(first, *(track.times[-1] for track in tracked)))
         self.steps = self._grid().step_of(self._last) + 1
