@@ -9,24 +9,31 @@ from sensorjury_design import calibrate, design, simulate
 
 PLANTS = "ieee14", "reactor", "three-tanks", "unicycle"
 BIASES = 1.0, 2.0, 4.0  # in noise bounds
-CLEAN_WINDOWS, TRIAL_WINDOWS, LEAD = 200, 100, 3
+CLEAN_WINDOWS, TRIAL_WINDOWS, LEAD = 100, 40, 2
 OTHER_SEEDS = 2, 3
 
 
-def windows_of(bank: Bank, y: Array, u: Array) -> list[WindowEvent]:
-    """Those after the lead. The count begins late, so that the initial state is not assumed."""
-    events = Monitor(bank).feed(y, u, seq=bank.model.window, run="trial")
-    return [event for event in events if isinstance(event, WindowEvent)][LEAD:]
+def after_lead(bank: Bank, y: Array, u: Array) -> tuple[bytes, Array, Array]:
+    """The snapshot of a monitor that has settled on a run's first windows, and the run's rest."""
+    monitor, rows = Monitor(bank, begins_late=True), LEAD * bank.model.window
+    monitor.feed(y[:rows], u[:rows])
+    return monitor.snapshot(), y[rows:], u[rows:]
+
+
+def windows_of(bank: Bank, snapshot: bytes, y: Array, u: Array) -> list[WindowEvent]:
+    events = Monitor.restore(bank, snapshot).feed(y, u)
+    return [event for event in events if isinstance(event, WindowEvent)]
 
 
 def outcomes(bank: Bank, runs: list[tuple[Array, Array]], bias: float) -> Counter[str]:
     model, counts = bank.model, Counter[str]()
-    rows = (LEAD + TRIAL_WINDOWS // len(model.sensors)) * model.window
-    for y, u in runs:
+    rows = max(TRIAL_WINDOWS // len(model.sensors), 1) * model.window
+    for run in runs:
+        snapshot, y, u = after_lead(bank, *run)
         for i, sensor in enumerate(model.sensors):
             biased = y[:rows].copy()
-            biased[LEAD * model.window :, i] += (-1) ** i * bias * sensor.noise
-            for window in windows_of(bank, biased, u[:rows]):
+            biased[:, i] += (-1) ** i * bias * sensor.noise
+            for window in windows_of(bank, snapshot, biased, u[:rows]):
                 counts["windows"] += 1
                 counts["named"] += sensor.name in window.isolated
                 counts["wrong"] += bool(window.isolated) and sensor.name not in window.isolated
@@ -43,7 +50,8 @@ def rows_of(name: str) -> list[list[str]]:
     groups = {"the sequel": [(y[clean:], u[clean:])], "others": [(r.y, r.u) for r in others]}
     rows = []
     for label, runs in groups.items():
-        flags = [window.detected for run in runs for window in windows_of(calibrated, *run)]
+        settled = [after_lead(calibrated, *run) for run in runs]
+        flags = [window.detected for run in settled for window in windows_of(calibrated, *run)]
         named, total = [], Counter[str]()
         for bias in BIASES:
             before, after = outcomes(proved, runs, bias), outcomes(calibrated, runs, bias)

@@ -8,8 +8,9 @@ import pytest
 from sensorjury import Bank, InputError, Monitor
 from sensorjury.hypotheses import Hypotheses
 from sensorjury.mean_residuals import MeanComparison, MeanLimits
-from sensorjury_design import calibrate, verify
+from sensorjury_design import calibrate, simulate, verify
 from tests.core.balances import flows, pipe
+from tests.core.exchanger import exchanger
 from tests.core.plants import alarms, windows
 
 
@@ -119,3 +120,33 @@ def test_a_stored_bank_with_its_limits_and_a_snapshot_of_a_small_leak():
     monitor = Monitor.restore(bank, (folder / "mean-limits.snapshot").read_bytes())
     assert (monitor.alarm.evidence, monitor.alarm.suspects) == ("calibrated", ("out-1", "leak"))
     assert [event.state for event in alarms(monitor.feed(flows(bank, 3, 7)))] == ["cleared"]
+
+
+def test_a_parameter_that_moves_within_its_uncertainty_blames_nobody():
+    def run(transfer, steps, seed):
+        return simulate(exchanger(parameters={"UA": transfer}, window=20).model, steps, seed=seed)
+
+    _, u, y = run(0.046, 600, 1)
+    bank = calibrate(exchanger(window=20), y, u).bank
+    _, u, y = run(0.0549, 600, 2)
+    assert not any(window.detected for window in windows(Monitor(bank).feed(y, u)))
+
+
+def test_a_gain_that_moves_within_its_uncertainty_blames_nobody_under_parity():
+    *sensors, last = pipe(2).model.to_dict()["sensors"]
+    sensors = [*sensors, {"name": "orifice", "reads": "gain*flow", "noise": last["noise"]}]
+    bank = pipe(2, sensors=sensors, parameters={"gain": {"value": 1, "uncertainty": 0.02}})
+    bank = calibrated(bank, flows(bank, 60, orifice=-0.99)).bank
+    assert not any(window.detected for window in verdicts(bank, flows(bank, 10, 1, orifice=0.99)))
+    window = verdicts(bank, flows(bank, 3, 1, in_2=1.3))[-1]
+    assert window.evidence == "calibrated" and "in-2" in window.suspects
+
+
+def test_with_a_plant_that_cannot_be_simulated_the_means_name_nobody():
+    unstable = {"flow": "flow + 5*(flow - 50) + push"}
+    keys = {"disturbances": ["leak", {"name": "push", "range": [-1, 1]}], "equations": unstable}
+    result = calibrated(pipe(2, **keys), flows(pipe(2), 60))
+    assert any("could not be simulated" in warning for warning in result.warnings)
+    found = verdicts(result.bank, flows(result.bank, 5, 1, in_2=0.7))
+    assert any(window.detected for window in found)
+    assert not any(window.isolated for window in found)

@@ -6,6 +6,7 @@ tails         limits for many statistics at once, with one false-alarm rate
 relations     for a fitted bank: how its signals move together
 adaptation    and the adaptive test that begins from those
 means         for a bank of parity or set membership: limits on its mean residuals
+uncertainty   how far those move within what the model leaves uncertain
 rehearsals    and that bank, run over the data
 steps         the smallest step that each test really names
 doubts        the warnings

@@ -20,7 +20,8 @@ from sensorjury.verdict import Finding
 from sensorjury_design.calibrating import doubts
 from sensorjury_design.calibrating.rehearsals import AddedSteps, Data, Run
 from sensorjury_design.calibrating.steps import smallest_steps
-from sensorjury_design.calibrating.tails import FEWEST, HELD_OUT, MIN_WINDOWS, set_limits
+from sensorjury_design.calibrating.tails import FEWEST, HELD_OUT, MIN_WINDOWS, NO_LIMIT, set_limits
+from sensorjury_design.calibrating.uncertainty import allowance_for
 from sensorjury_design.recording import DataError
 
 LEAST_LIMIT = 0.02  # in noise bounds, for clean data that has next to no noise
@@ -63,14 +64,22 @@ def calibrate_means(bank: Bank, data: Data, rate: float) -> Learnt:
     known = np.isfinite(means[:early])
     center = means[:early].sum(axis=0, where=known, dtype=float) / known.sum(axis=0).clip(1)
     sizes = np.abs(means - center) / widening[usable, None, None]
-    trial = _limits(sizes[:early], watched, rate)
+    allowance = allowance_for(bank, center)
+    if allowance is None:
+        allowance = np.where(watched, 0.0, NO_LIMIT)  # so the means refute no hypothesis on a fault
+        warnings.append(
+            "The plant could not be simulated within its ranges, so the limits do not allow for "
+            "its uncertain parameters and disturbances. A change in those may raise a calibrated "
+            "alarm, which therefore tells no sensor from another. A proof still does."
+        )
+    trial = _limits(sizes[:early], watched, rate) + allowance
     flagged, held_out = (
         int((sizes[early:] > trial)[:, watched].any(axis=1).sum()),
         len(usable) - early,
     )
     warnings += doubts.of_fixed_limits(len(usable), held_out, flagged, rate, model.window)
     # What was held out may raise a limit but not lower one, so the measured rate is not too kind.
-    limits = _limits(sizes, watched, rate)
+    limits = _limits(sizes, watched, rate) + allowance
     limits = np.where(known.sum(axis=0) < FEWEST, limits, np.maximum(limits, trial))
     if bank.method == "set_membership":
         # A filter that lacks a sensor may follow another closely in one regime and not in the next.
