@@ -11,6 +11,7 @@ from sensorjury.hypotheses import count_of, units_of
 from sensorjury_cli.coverage import print_coverage
 from sensorjury_design import design
 from sensorjury_design.assembly import MAX_OBSERVERS, paper_size
+from sensorjury_design.plausibility import leaves_ranges_at_once
 from sensorjury_design.redundancy import redundancy_of
 from sensorjury_design.sizes import sizes_of
 from sensorjury_gateway.tables.cells import counted
@@ -44,6 +45,8 @@ def describe(bank: Bank, calibrating: bool, in_full: bool = False) -> None:
     console.print(f"{model.name}: {_what_may_fail(bank)}.")
     console.print(f"The model is in {model.time} time, with a step of {model.sample_time:g} s.")
     console.print(_kind_of(bank))
+    if warning := leaves_ranges_at_once(model):
+        console.print(f"Warning: {warning}")
     if model.bounds == "estimated" and calibrating:
         return  # the calibration takes the place of the limits below
     console.print(_assumptions_of(bank))

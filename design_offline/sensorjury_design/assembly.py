@@ -22,6 +22,7 @@ from sensorjury_design.detectability import without_needless_averages
 from sensorjury_design.errors import DesignError
 from sensorjury_design.gains import design_observer
 from sensorjury_design.methods import method_for
+from sensorjury_design.plausibility import check_start
 from sensorjury_design.scaling import Scaled
 from sensorjury_design.thresholds import simulated_errors, thresholds_of
 
@@ -58,6 +59,7 @@ def design(
             f"grouped: only a bank of observers has groups, and {obstacle}; leave the option out"
         )
     check_angles(model)
+    check_start(model)
     with threadpool_limits(1):
         bank = None if obstacle else _bank_of_observers(model, grouped, progress)
         bank = bank or _bank_of_another_method(model, bool(obstacle), progress)
