@@ -107,3 +107,18 @@ def test_whatever_the_numbers_the_size_is_finite_or_absent():
         fault = diagnose(LEVEL, readings, expected, int(rng.integers(steps + 1)), 10)
         assert fault.size is None or np.isfinite(fault.size)
         assert not {"nan", "inf"} & set(fault.text.replace(",", " ").split()), fault.text
+
+
+def test_an_angle_that_is_off_by_half_a_turn_has_an_offset():
+    compass = Sensor(name="heading", C=(1,), noise=0.03, period=360)
+    readings = noisy(MOVING + 180 * (np.arange(600) >= 300))
+    fault = diagnose(compass, readings, MOVING, 300, 50)
+    assert (fault.kind, abs(fault.size)) == ("offset", pytest.approx(180, abs=0.1))
+
+
+def test_no_error_is_laid_on_a_sensor_that_only_shares_a_device_with_a_liar():
+    mate, named = LEVEL.replace(device="A"), np.arange(600) >= 300
+    vaguer = MOVING + named * np.random.default_rng(2).uniform(-0.02, 0.02, 600)
+    fault = diagnose(mate, noisy(MOVING), vaguer, 300, 50)
+    assert fault.size is None and "showed no error of its own" in fault.text
+    assert diagnose(mate, noisy(MOVING + 0.03 * named), MOVING, 300, 50).kind == "offset"

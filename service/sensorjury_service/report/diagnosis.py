@@ -71,8 +71,28 @@ def diagnose(sensor: Sensor, readings: Array, expected: Array, named: int, windo
     with np.errstate(all="ignore"):
         errors = wrapped(readings - expected, np.array(sensor.period or 0.0))
         errors[~np.isfinite(errors)] = np.nan
+        if sensor.period:
+            errors = _on_one_side(errors, sensor.period, named)
         kind, size, words = _examine(sensor, readings, errors, expected, named, window)
     return Fault(sensor.name, kind, size, sensor.unit, f"{sensor.name} {words}.")
+
+
+def _on_one_side(errors: Array, period: float, named: int) -> Array:
+    """Noise throws an error of half a turn from one sign to the other. So if the large errors
+    gather there, they are all given the sign that most of them have."""
+    large = np.abs(errors) > period / 4
+    sizes = errors[named:][large[named:]]
+    if not len(sizes) or np.mean(np.abs(sizes) > 0.45 * period) < 0.5:
+        return errors
+    sign = 1 if np.mean(sizes > 0) >= 0.5 else -1
+    return np.where(large & (sign * errors < 0), errors + sign * period, errors)
+
+
+def _is_unremarkable(errors: Array, sensor: Sensor) -> bool:
+    """Whether these could be an honest sensor's errors. The expected value has an error of its
+    own, which is allowed as much again as the noise bound."""
+    sizes = _known(errors) / sensor.noise
+    return len(sizes) >= FEWEST_SAMPLES and np.abs(sizes).max() < 2 and abs(sizes.mean()) < 0.25
 
 
 def _examine(
@@ -82,6 +102,11 @@ def _examine(
     compared = np.count_nonzero(~np.isnan(errors[named:]))
     if 4 * compared < np.count_nonzero(~np.isnan(readings[named:])) or not _known(errors).size:
         return _Finding("unknown", None, "was named, but what it should have read is not known")
+
+    if sensor.device and _is_unremarkable(errors[earliest:], sensor):
+        return _Finding(
+            "unknown", None, "was named with its device, but showed no error of its own"
+        )
 
     # A fault may have begun long before its alarm, so the oldest rows are the most surely honest.
     honest = slice(max(earliest // 2, min(earliest, 100), min(named // 2, 4 * FEWEST_SAMPLES)))
@@ -148,6 +173,7 @@ def _had_been_followed(
     period = np.array(sensor.period or 0.0)
     leap, moves = np.diff(errors[rows])[-1], wrapped(np.diff(readings[rows]), period)
     own_leap = moves[-1] - np.median(moves[-4:-1])
+    own_leap = leap + wrapped(own_leap - leap, period)  # half a turn may be taken either way
     clear = abs(leap) > max(4 * noise, 3 * np.std(moves[:-1]))
     return bool(own_leap / leap < 0.4) if clear else None
 
