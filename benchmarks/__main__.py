@@ -19,6 +19,7 @@ NAMES = (
     "paper",
     "recordings",
     "detection",
+    "first_run",
     "designing",
     "literature",
     "grids",

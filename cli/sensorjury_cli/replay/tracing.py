@@ -99,7 +99,7 @@ def _bands_for(block: Block, validation: Validation, band: Array) -> Array:
     After a start, a gap or a missing input the true band is wider for a while. An honest reading
     could then seem to be outside this one, so none is drawn so unless an alarm is open.
     """
-    widened = ~np.isfinite(block.u).all(axis=1) | ~np.isfinite(block.y).any(axis=1)
+    widened = np.asarray(~np.isfinite(block.u).all(axis=1) | ~np.isfinite(block.y).any(axis=1))
     alarmed = np.zeros_like(widened)
     for seq, alarm, status in validation.standings:
         onwards = slice(max(seq - validation.seq, 0), None)

@@ -84,7 +84,8 @@ def _widen(bank: Constants, state: State, work: Workspace) -> None:
 @inline
 def _miss(bank: Constants, work: Workspace, i: int, x: Array, h: slice) -> Lanes:
     """Sensor i's reading less what each state would give; for an angle, the shorter way round."""
-    miss, period = work.target[i] - kalman.dot_each(bank.plant.C, i, x, h), bank.plant.period[i]
+    miss: Lanes = work.target[i] - kalman.dot_each(bank.plant.C, i, x, h)
+    period = bank.plant.period[i]
     while period and any_lane(abs(miss) > 0.501 * period):
         miss = where(abs(miss) > 0.501 * period, miss - period * rint(miss / period), miss)
     return miss

@@ -122,7 +122,7 @@ def constants_of(plant: Matrices, q: int, calibration: Calibration, watched: Arr
 def in_lanes(bank: Constants) -> Constants:
     """As the kernel takes them."""
     names = "center", "spread", "doubt", "slack", "typical", "limits", "watched"
-    moved = {name: padded(getattr(bank, name).swapaxes(-2, -1)) for name in names}
+    moved: dict[str, Any] = {name: padded(getattr(bank, name).swapaxes(-2, -1)) for name in names}
     return bank._replace(real=padded(bank.real), **moved)
 
 

@@ -197,7 +197,7 @@ def constants_of(
     ranges = _ranges(model, plant, T, bounds.state, hypotheses.leading)
     bounds = Bounds(*_observer_last(*bounds))
     K, L, M = _observer_last(K, L, M if M.any() else M[:, :0])
-    gains = Gains(*_observer_last(np.ones(count), own.astype(float)), K, L, M)
+    gains = Gains(padded(np.ones(count)), padded(own.T.astype(float)), K, L, M)
     loops = Loops(*map(np.ascontiguousarray, loops))
     averages = _averages(model, members)
     return Constants(

@@ -75,9 +75,11 @@ def judge(bank: Constants, state: State, work: Workspace) -> None:
         case.variance[i], case.jump_limit[i] = bank.fit_variance[i], 1.0
         threshold = _threshold(bank, state, i)
         case.limit[i] = KEPT * threshold if state.drifting[i] else threshold
+        case.established[i] = state.drifting[i] != 0
     isolate(
         bank.fit_precision, case, Rules(tuning.drift_novelty, USUAL, 1.0, tuning.drift_margin, 0.0)
     )
+    case.established.fill(0)
 
     for i in range(bank.sensors):
         if state.away[i] > AWAY:

@@ -130,7 +130,8 @@ def _weigh_opposites(precision: Array, case: Case, rules: Rules, price: float) -
 
     Jumps do not count here. Each is measured against the other sensors, so when several move at
     once the honest ones seem to jump too, and the least precise of them the most. One side wins
-    only if the other would take the plant impossibly far from where it usually is.
+    only if the other would take the plant impossibly far from where it usually is. But a sensor
+    that was named by itself did not move with the rest, and for its side a better fit is enough.
     """
     blamed, opposite, size = case.blamed, case.trial[0], _count(case.blamed)
     if size < 2:
@@ -140,10 +141,12 @@ def _weigh_opposites(precision: Array, case: Case, rules: Rules, price: float) -
         if not blamed[spared] or case.tied[spared]:
             continue
         worse_by = _explain_opposite(precision, case, opposite, spared, size, rules) - chi_square
-        swapped = 0
+        swapped, established = 0, False
         for i in range(len(blamed)):
-            swapped += blamed[i] != 0 and not opposite[i]
-        if swapped < 2 or not _count(opposite) or worse_by > decisive:
+            if blamed[i] and not opposite[i]:
+                swapped += 1
+                established |= case.established[i] != 0
+        if swapped < 2 or not _count(opposite) or worse_by > (price if established else decisive):
             continue
         for i in range(len(blamed)):
             if blamed[i] == opposite[i]:

@@ -157,6 +157,7 @@ class Case(NamedTuple):
     jump_limit: Array
     jump_spread: Array
     variance: Array  # [i] of each sensor by itself
+    established: Codes  # [i]: has it been named already, before the others moved?
     regression: Regression  # without the absent and the blamed
     score: Array  # [i]: 1 at the limit
     evidence: Array  # [i]: the χ² that its jump adds
@@ -261,6 +262,7 @@ def new_workspace(bank: Constants) -> Workspace:
         jump_limit=np.ones(p),
         jump_spread=np.ones(p),
         variance=np.ones(p),
+        established=np.zeros(p, np.uint8),
         regression=regression(),
         score=np.zeros(p),
         evidence=np.zeros(p),
