@@ -17,7 +17,7 @@ from sensorjury.arrays import Array
 from sensorjury.mean_residuals import is_steady
 from sensorjury.model.equations import equations_of
 from sensorjury_design.calibrating.rehearsals import Data, Run
-from sensorjury_design.simulation import Simulation
+from sensorjury_design.simulation import Recording, Simulation
 
 # More runs, and longer ones, visit more of the plant's operating points, and take longer.
 FEWEST_RUNS, MOST_RUNS = 8, 16
@@ -73,7 +73,7 @@ def _plant_at(model: Model, ends: Array) -> Model:
 
 def _means(bank: Bank, plant: Model, seed: int) -> Iterator[Array]:
     """Those of each window that can be judged, for as long as the plant can be simulated."""
-    model, parts = bank.model, []
+    model, parts = bank.model, list[Recording]()
     with suppress(InputError):
         simulation = Simulation(plant, seed)
         while len(parts) < WINDOWS and not simulation.left_range:
