@@ -19,6 +19,12 @@ from sensorjury_service.store import Conflict, Record, Store, StoredEvent, Store
 from sensorjury_service.subscriptions import Subscriptions
 
 POLL_SECONDS = 0.05  # between looks at what is due
+# Seconds for which samples may wait to share a write with others. Longer means fewer writes, and
+# more to resend after a crash. A record costs as much as a dozen samples, so the delay grows when
+# so many plants are waiting that they would need more records a second than this.
+SAMPLES_DELAYS, RECORDS_A_SECOND = (1.0, 5.0), 400
+# In one write, beside those that are wanted at once. Making their records keeps the event loop.
+DELAYED_RECORDS = 64
 WriteOutcome = int | Conflict | StoreError  # a record's version, or why it has none
 Waiters = list[asyncio.Future[Refusal | None]]
 log = logging.getLogger(__name__)
@@ -49,11 +55,17 @@ class Committer:
 
     def schedule(self, plant: Committable, delay: float) -> None:
         """Have a plant written after about so many seconds, or at once if that is 0."""
-        due = time.monotonic() + delay
+        due = time.monotonic() + delay if delay else -math.inf
         if due < self._due.get(plant, math.inf):
             self._due[plant] = due
         if not delay:
             self._wake.set()
+
+    def schedule_samples(self, plant: Committable) -> None:
+        """Have a plant written that has only new samples, unless it is waiting already."""
+        if plant not in self._due:
+            shortest, longest = SAMPLES_DELAYS
+            self.schedule(plant, min(max(len(self._due) / RECORDS_A_SECOND, shortest), longest))
 
     def is_scheduled(self, plant: Committable) -> bool:
         return plant in self._due
@@ -76,14 +88,22 @@ class Committer:
                 async with asyncio.timeout(POLL_SECONDS):
                     await self._wake.wait()
             self._wake.clear()
-            now = time.monotonic()
             records: dict[Committable, Record] = {}
-            for plant in [plant for plant, due in self._due.items() if due <= now]:
+            for plant in self._next_to_write():
                 del self._due[plant]
                 if record := plant.begin_write():
                     records[plant] = record
             if records:
                 await self._write(records)
+
+    def _next_to_write(self) -> list[Committable]:
+        now = time.monotonic()
+        due = [plant for plant, moment in self._due.items() if moment <= now]
+        most = DELAYED_RECORDS + sum(self._due[plant] == -math.inf for plant in due)
+        if len(due) > most:
+            self._wake.set()
+            return sorted(due, key=self._due.__getitem__)[:most]
+        return due
 
     def publish(self, events: list[StoredEvent]) -> None:
         """Pass on durable events. In a cluster, the store calls this for every replica's."""

@@ -1,5 +1,6 @@
 """What a plant's next record will hold: its monitor, the service's own state, and new events."""
 
+import math
 from copy import deepcopy
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -8,7 +9,8 @@ from typing import Any, Self
 import numpy as np
 
 from sensorjury import AlarmEvent, Bank, Monitor, WindowEvent
-from sensorjury.events import DriftEvent, Names, PlantEvent, PlantView
+from sensorjury.arrays import Array
+from sensorjury.events import Alarm, DriftEvent, Names, PlantEvent, PlantView
 from sensorjury_service.alarm_handling import SUPPRESSED, AlarmHandling
 from sensorjury_service.fed_samples import FedSamples
 from sensorjury_service.service_events import (
@@ -50,6 +52,7 @@ class LiveState:
         self.max_pending = max(16, 8192 // max(8, len(monitor.bank.observers)))
         self._view: PlantView | None = None
         self.sensor_names, self.input_names = model.sensor_names, model.input_names
+        self.sample_time, self._window = model.sample_time, model.window
         # A slice keeps the event loop for about a millisecond, and gives a few dozen events.
         self.slice_rows = min(16 * model.window, max(32, 4096 // len(model.sensors)))
         self.set_out_of_service(set(self.service_state.maintenance))
@@ -118,7 +121,7 @@ class LiveState:
         if not len(fed.readings):
             return
         if self.input_names:
-            dead = state.inputs.follow(fed.inputs, self.input_names, self.monitor.bank.model.window)
+            dead = state.inputs.follow(fed.inputs, self.input_names, self._window)
             if dead != state.inputs.dead:
                 self._report_dead_inputs(dead, now)
         if timed and (
@@ -200,10 +203,9 @@ class LiveState:
     def view(self) -> PlantView:
         """The monitor's, which is kept until the monitor changes."""
         if self._view is None:
-            view = self.monitor.view()
-            if view.alarm and not view.alarm.time:
-                view = replace(view, alarm=replace(view.alarm, time=self.service_state.alarm_time))
-            self._view, self._monitor_status = view, self._status_of(view)
+            self._view = self.monitor.view()
+            if self._view.alarm:
+                self._view = replace(self._view, alarm=self._timed_alarm())
         return self._view
 
     def forget_view(self) -> None:
@@ -211,21 +213,27 @@ class LiveState:
         self._view = None
 
     def monitor_status(self) -> MonitorStatus:
-        self.view()
-        return self._monitor_status
+        """What each record holds, so it is made without the whole view."""
+        monitor = self.monitor
+        status, readings, condition = monitor.glance()
+        by_name = zip(self.sensor_names, readings.tolist(), strict=True)
+        missing = tuple([name for name, reading in by_name if not math.isfinite(reading)])
+        drift: tuple[float | None, ...] = ()
+        sensitivity = drift
+        if condition:
+            drift, sensitivity = map(_known, condition)
+        elif monitor.bank.adaptation:
+            drift = sensitivity = (None,) * len(self.sensor_names)
+        missing = missing if self.service_state.samples else ()
+        place = monitor.run, monitor.next_seq
+        return MonitorStatus(status, *place, self._timed_alarm(), missing, drift, sensitivity)
 
-    def _status_of(self, view: PlantView) -> MonitorStatus:
-        missing = tuple(sensor.name for sensor in view.sensors if sensor.reading is None)
-        adapting = view.sensors if self.monitor.bank.adaptation else ()
-        return MonitorStatus(
-            view.status,
-            view.run,
-            view.next_seq,
-            view.alarm,
-            missing if self.service_state.samples else (),
-            drift=tuple(sensor.drift for sensor in adapting),
-            sensitivity=tuple(sensor.sensitivity for sensor in adapting),
-        )
+    def _timed_alarm(self) -> Alarm | None:
+        """An alarm that was raised by samples with no time has that of their arrival."""
+        alarm = self.monitor.alarm
+        if alarm and not alarm.time:
+            return replace(alarm, time=self.service_state.alarm_time)
+        return alarm
 
     def add_event(self, event: PlantEvent, now: float) -> None:
         self.pending_events.append((event, now))
@@ -275,3 +283,7 @@ class LiveState:
             self.add_event(AwaitingEvent(alarm.plant, alarm.run, alarm.time, state.alarms), now)
         self.handling.follow_alarm(alarm)
         self.report_alarm_state(now, alarm.by, cause=alarm)
+
+
+def _known(numbers: Array) -> tuple[float | None, ...]:
+    return tuple(number if math.isfinite(number) else None for number in numbers.tolist())

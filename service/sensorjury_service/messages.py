@@ -2,19 +2,13 @@
 
 import json
 import re
-from collections.abc import Iterable
 from datetime import datetime
-from itertools import chain
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 import msgspec
-import numpy as np
 from msgspec import Meta, Struct
 
 from sensorjury import Monitor
-from sensorjury.arrays import Array
-from sensorjury.events import Names
-from sensorjury.samples import rows_of
 from sensorjury_service.refusal import Code, Refusal
 from sensorjury_service.settings import MAX_BYTES, MAX_SAMPLES
 
@@ -87,7 +81,6 @@ class Error(Struct, tag="error"):
 
 Message = TypeVar("Message", bound=Measurement)
 FLUSH = Measurement(type="flush")
-_SCALARS = {float, type(None)}
 _decode = msgspec.json.Decoder(Measurement).decode
 
 
@@ -135,25 +128,6 @@ def converted(message: Any, kind: type[Message]) -> Message:
         raise _refusal(error, kind) from None
     except UnicodeError as error:
         raise Refusal("bad_message", f"not JSON: {error}") from None
-
-
-def array_of(samples: Any, key: str, names: Names, rows: int | None = None) -> Array:
-    """`rows_of`, several times sooner for what is well formed: the parser has checked the items."""
-    if type(samples) is dict:
-        samples = [samples]
-    if type(samples) is list:
-        kinds = set(map(type, samples))
-        if kinds <= _SCALARS:
-            samples = np.array(samples, float)
-        elif kinds == {list} and len(set(map(len, samples))) == 1:
-            samples = _matrix(samples, len(samples), len(samples[0]))
-        elif kinds == {dict} and set(names).issuperset(chain.from_iterable(samples)):
-            samples = _matrix((map(row.get, names) for row in samples), len(samples), len(names))
-    return rows_of(samples, key, names, rows)
-
-
-def _matrix(rows: Iterable[Iterable[Reading]], count: int, width: int) -> Array:
-    return np.fromiter(chain.from_iterable(rows), float, count * width).reshape(count, width)
 
 
 def _refusal(error: msgspec.ValidationError, kind: type[Measurement]) -> Refusal:

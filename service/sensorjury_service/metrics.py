@@ -4,10 +4,10 @@ import csv
 import io
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from typing import NamedTuple, get_args
+from typing import get_args
 
 from prometheus_client import ProcessCollector, generate_latest
-from prometheus_client.core import Metric
+from prometheus_client.utils import floatToGoString
 
 from sensorjury.events import Names, Status
 from sensorjury_service.access import Access
@@ -70,48 +70,49 @@ HELP = {
     "plants": "Plants with a bank in this process.",
     "plants_owned": "Plants that this process owns.",
 }
+_STATUSES, _ALARM_STATES = get_args(Status), get_args(HandlingState)
 _process = ProcessCollector(namespace="sensorjury", registry=None)
-Sample = tuple[str, dict[str, str], float]
-
-
-class SingleMetricCollector(NamedTuple):
-    """A collector of one metric, to render a large page in parts."""
-
-    metric: Metric
-
-    def collect(self) -> Iterable[Metric]:
-        return [self.metric]
+# A series is its metric's name, any label of its own as text like `,sensor="y1"`, and its value.
+Sample = tuple[str, str, float]
+_FLAGS: dict[float, str] = {0: "0.0", 1: "1.0"}  # most of a page's values
 
 
 async def render(fleet: Fleet, access: Access) -> bytes:
-    metrics = {
-        name: Metric(f"sensorjury_{name.removesuffix('_total')}", text, _type_of(name))
-        for name, text in HELP.items()
-    }
+    """The Prometheus client would take seconds over the hundred thousand series of a fleet."""
+    lines: dict[str, list[str]] = {name: [] for name in HELP}
 
-    def add(samples: Iterable[Sample], common: dict[str, str]) -> None:
-        for name, labels, value in samples:
-            metrics[name].add_sample(f"sensorjury_{name}", common | labels, value)
+    def add(samples: Iterable[Sample], plant: str) -> None:
+        of_plant = _label("plant", plant)[1:]
+        for name, label, value in samples:
+            number = _FLAGS.get(value) or floatToGoString(value)
+            lines[name].append(f"sensorjury_{name}{{{of_plant}{label}}} {number}\n")
 
-    add(_of_process(fleet, access), {})
+    for name, value in _of_process(fleet, access).items():
+        lines[name].append(f"sensorjury_{name} {floatToGoString(value)}\n")
     async for plant in cooperatively(list(fleet.plants.values())):
         if plant.mismatched:
-            add([("bank_mismatch", {}, 1)], {"plant": plant.name})
+            add([("bank_mismatch", "", 1)], plant.name)
         elif plant.owned or not plant.shared:
-            add(_of_plant(plant), {"plant": plant.name})
-    parts = [
-        generate_latest(SingleMetricCollector(metric))
-        async for metric in cooperatively(metrics.values())
-    ]
-    return b"".join([generate_latest(_process), *parts])
+            add(_of_plant(plant), plant.name)
+    parts = [generate_latest(_process)]
+    async for name in cooperatively(HELP):
+        head = f"# HELP sensorjury_{name} {HELP[name]}\n# TYPE sensorjury_{name} {_type_of(name)}\n"
+        parts += head.encode(), "".join(lines.pop(name)).encode()
+    return b"".join(parts)
+
+
+@lru_cache(maxsize=2**16)
+def _label(name: str, value: str) -> str:
+    escaped = value.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")
+    return f',{name}="{escaped}"'
 
 
 def _type_of(name: str) -> str:
     return "counter" if name.endswith("_total") else "gauge"
 
 
-def _of_process(fleet: Fleet, access: Access) -> list[Sample]:
-    values = {
+def _of_process(fleet: Fleet, access: Access) -> dict[str, float]:
+    return {
         "store_up": not fleet.store.failure,
         "store_commits_total": fleet.committer.commits,
         "store_failures_total": fleet.committer.failures,
@@ -124,7 +125,6 @@ def _of_process(fleet: Fleet, access: Access) -> list[Sample]:
         "plants": len(fleet.plants),
         "plants_owned": sum(plant.owned for plant in fleet.plants.values()),
     }
-    return [(name, {}, value) for name, value in values.items()]
 
 
 def _of_plant(plant: Plant) -> Iterator[Sample]:
@@ -150,28 +150,28 @@ def _of_plant(plant: Plant) -> Iterator[Sample]:
         "rejected_messages_total": service_state.rejected,
     }
     for name, value in values.items():
-        yield name, {}, value
-    for status in get_args(Status):
-        yield "status", {"status": status}, status == monitor_status.status
-    for state in get_args(HandlingState):
-        yield "alarm_state", {"state": state}, state == handling.state
+        yield name, "", value
+    for status in _STATUSES:
+        yield "status", _label("status", status), status == monitor_status.status
+    for state in _ALARM_STATES:
+        yield "alarm_state", _label("state", state), state == handling.state
     for name in service_state.inputs.dead:
-        yield "input_dead", {"input": name}, 1
+        yield "input_dead", _label("input", name), 1
     for name in service_state.outside:
-        yield "outside_range", {"name": name}, 1
+        yield "outside_range", _label("name", name), 1
     for name in plant.bank.model.free_disturbances:
         suspected = alarm is not None and name in alarm.suspects
-        yield "disturbance_suspected", {"disturbance": name}, suspected
+        yield "disturbance_suspected", _label("disturbance", name), suspected
     for sensor in handling.shelf.sensors if handling.shelf else ():
-        yield "sensor_shelved", {"sensor": sensor}, 1
+        yield "sensor_shelved", _label("sensor", sensor), 1
     for sensor in service_state.drifting:
-        yield "sensor_drifting", {"sensor": sensor}, 1
+        yield "sensor_drifting", _label("sensor", sensor), 1
     for sensor in plant.bank.model.sensor_names:
-        labels = {"sensor": sensor}
-        yield "sensor_isolated", labels, alarm is not None and sensor in alarm.isolated
-        yield "sensor_isolations_total", labels, service_state.isolations.get(sensor, 0)
-        yield "sensor_missing", labels, sensor in monitor_status.missing
-        yield "sensor_maintenance", labels, sensor in service_state.maintenance
+        label = _label("sensor", sensor)
+        yield "sensor_isolated", label, alarm is not None and sensor in alarm.isolated
+        yield "sensor_isolations_total", label, service_state.isolations.get(sensor, 0)
+        yield "sensor_missing", label, sensor in monitor_status.missing
+        yield "sensor_maintenance", label, sensor in service_state.maintenance
     if plant.live:
         yield from _of_monitor(plant.live)
 
@@ -188,14 +188,14 @@ def _of_monitor(live: LiveState) -> Iterator[Sample]:
         }
         for name, size in sizes.items():
             if size is not None:
-                yield name, {"sensor": sensor.name}, size
+                yield name, _label("sensor", sensor.name), size
     if paper := view.observers:
-        yield "pi", {}, paper.pi
-        yield "pi_threshold", {}, paper.threshold
+        yield "pi", "", paper.pi
+        yield "pi_threshold", "", paper.threshold
         for subset in paper.subsets:
-            labels = {"subset": _label_of(subset.sensors)}
-            yield "subset_pi", labels, subset.pi
-            yield "subset_pi_threshold", labels, subset.threshold
+            label = _label("subset", _label_of(subset.sensors))
+            yield "subset_pi", label, subset.pi
+            yield "subset_pi_threshold", label, subset.threshold
 
 
 @lru_cache(maxsize=4096)

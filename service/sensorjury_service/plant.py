@@ -23,14 +23,13 @@ from sensorjury_service.live_state import LiveState
 from sensorjury_service.messages import Ack, Hello, Measurement
 from sensorjury_service.refusal import CLOSE_CODE, Refusal
 from sensorjury_service.service_events import GatewayEvent
-from sensorjury_service.slices import Slice, slices_of, timed_samples
+from sensorjury_service.slices import Slice, slices_of, timed_samples, whole
 from sensorjury_service.store import Conflict, Record, Store, StoredRecord, StoreError
 from sensorjury_service.stored_state import Gateway, StoredState, decode_state
 from sensorjury_service.values import Backlog
 
-# Seconds for which samples, and window events, may wait to share a write with others. Longer means
-# fewer writes, and more to resend after a crash. No other event waits.
-SAMPLES_COMMIT_DELAY, WINDOWS_COMMIT_DELAY = 1.0, 0.2
+# Seconds for which window events may wait to share a write with others. No other event waits.
+WINDOWS_COMMIT_DELAY = 0.2
 CLAIM_ATTEMPTS = 50
 log = logging.getLogger(__name__)
 
@@ -113,8 +112,7 @@ class Plant:
         if message.y is None or len(message.y) > live.slice_rows:
             return False
         try:
-            for part in slices_of(message, live):
-                self._feed_monitor(live, part, message, time.time())
+            self._feed_monitor(live, whole(message, live), message, time.time())
         except SampleError as error:
             raise _refusal_of(error) from None
         return True
@@ -164,9 +162,10 @@ class Plant:
         share = self._share_of_a_record(live)
         if live.urgent or share >= 0.5:
             self._committer.schedule(self, 0)
+        elif live.pending_events:
+            self._committer.schedule(self, WINDOWS_COMMIT_DELAY)
         else:
-            delay = WINDOWS_COMMIT_DELAY if live.pending_events else SAMPLES_COMMIT_DELAY
-            self._committer.schedule(self, delay)
+            self._committer.schedule_samples(self)
         self._held_back = share >= 1 or self._history.backlog > BACKLOG_BYTES
 
     def _share_of_a_record(self, live: LiveState) -> float:

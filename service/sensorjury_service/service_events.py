@@ -178,7 +178,10 @@ def encode_event(event: PlantEvent, arrival: float) -> NewEvent:
     if event.time is None:
         body["time"] = datetime.fromtimestamp(arrival, UTC)
     if paper := body.get("observers"):
-        subsets = [subset._asdict() for subset in paper.subsets]
+        subsets = [
+            {"sensors": sensors, "pi": pi, "threshold": threshold}
+            for sensors, pi, threshold in paper.subsets
+        ]
         body["observers"] = {**paper._asdict(), "subsets": subsets}
     return NewEvent(event.type, _retention_tier(event), msgspec.json.encode(body).decode())
 

@@ -11,9 +11,10 @@ from sensorjury import SampleError
 from sensorjury.arrays import Array
 from sensorjury.samples import checked_seq
 from sensorjury.validation import Validation
+from sensorjury_service.arrays import array_of
 from sensorjury_service.fed_samples import FedSamples, times_of_arrival
 from sensorjury_service.live_state import LiveState
-from sensorjury_service.messages import Measurement, array_of
+from sensorjury_service.messages import Measurement
 
 
 class Slice(Struct, gc=False):
@@ -37,7 +38,7 @@ def timed_samples(
     part: Slice, validation: Validation, message: Measurement, live: LiveState, now: float
 ) -> FedSamples:
     """The samples of a slice that were new to the monitor, with the gateway's times or ours."""
-    count, step = len(validation.readings), live.monitor.bank.model.sample_time
+    count, step = len(validation.readings), live.sample_time
     seen, state = len(part.y) - count, live.service_state
     if message.time is None:
         to_place = max(count + part.rows_to_come, 1)
@@ -53,8 +54,8 @@ def timed_samples(
     return FedSamples(run, validation.seq, first_time, step, readings, inputs, validation)
 
 
-def slices_of(message: Measurement, live: LiveState) -> Iterator[Slice]:
-    """Whatever is wrong with a message shows in its first slice, so none of it is then applied."""
+def whole(message: Measurement, live: LiveState) -> Slice:
+    """A message as one slice, however long."""
     monitor = live.monitor
     sent = y = array_of(message.y, "y", live.sensor_names)
     rows = len(y)
@@ -67,18 +68,26 @@ def slices_of(message: Measurement, live: LiveState) -> Iterator[Slice]:
     same_run = message.run is None or message.run == monitor.run
     overlap = monitor.next_seq - seq if same_run else 0
     seen, lost = (overlap, 0) if overlap >= 0 else (0, -overlap)
-    if rows - seen <= live.slice_rows:
-        yield Slice(sent, y, u, message.rho, seq, rows - seen, lost, 0)
+    return Slice(sent, y, u, message.rho, seq, rows - seen, lost, 0)
+
+
+def slices_of(message: Measurement, live: LiveState) -> Iterator[Slice]:
+    """Whatever is wrong with a message shows in its first slice, so none of it is then applied."""
+    part = whole(message, live)
+    if part.new_samples <= live.slice_rows:
+        yield part
         return
+    sent, y, u, seq, lost = part.sent, part.y, part.u, part.seq, part.lost_samples
+    rows = len(y)
 
     # The monitor would find these faults only on reaching them.
     checked_seq(seq, rows)
     rho = None
     if message.rho is not None:
-        rho = array_of(message.rho, "rho", monitor.bank.model.states, rows)
+        rho = array_of(message.rho, "rho", live.monitor.bank.model.states, rows)
         if not np.isfinite(rho).all():
             raise SampleError("rho: cannot be missing; give every number, or leave it out")
-    for start in range(seen, rows, live.slice_rows):
+    for start in range(rows - part.new_samples, rows, live.slice_rows):
         stop = min(start + live.slice_rows, rows)
         rho_so_far = None if rho is None else rho[:stop]
         so_far = sent[:stop], y[:stop], u[:stop], rho_so_far

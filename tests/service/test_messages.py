@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 
 from sensorjury import Monitor, SampleError
 from sensorjury.samples import rows_of
+from sensorjury_service.arrays import array_of
+from sensorjury_service.history.pieces import Batch, Piece
 from sensorjury_service.history.recorder import Retention
 from sensorjury_service.live_state import LiveState
-from sensorjury_service.messages import FLUSH, Error, array_of, parse
+from sensorjury_service.messages import FLUSH, Error, parse
 from sensorjury_service.plant import Plant
 from sensorjury_service.refusal import Refusal
 from sensorjury_service.store.sqlite import SqliteStore
@@ -65,6 +67,9 @@ class NeverCommits:
     def schedule(self, plant, delay):
         pass
 
+    def schedule_samples(self, plant):
+        pass
+
     async def commit(self, plant):
         pass
 
@@ -115,6 +120,30 @@ rows = st.lists(readings, max_size=3) | st.dictionaries(st.sampled_from("abc"), 
 def test_the_short_cuts_read_samples_as_the_monitor_does(values, names, count):
     arguments = values, "y", names, count
     assert outcome(array_of, *arguments) == outcome(rows_of, *arguments)
+
+
+@pytest.mark.parametrize("width", [1, 4, 15, 16])
+def test_a_long_batch_is_read_as_the_monitor_reads_it(width):
+    names = tuple(map(str, range(width)))
+    batch = [[row + column / 7 for column in range(width)] for row in range(40)]
+    shifted = [batch[0][:-1], batch[1] + [0.5]]  # as many numbers, in rows of the wrong lengths
+    nine_for_one = [[None] * 9 + batch[0][1:]]  # as many bytes, when packed
+    for odd in ([], [[None] * width], [[math.inf] * width], shifted, nine_for_one, [0.5]):
+        for count in (None, 40, 40 + len(odd)):
+            arguments = batch + odd, "y", names, count
+            assert outcome(array_of, *arguments) == outcome(rows_of, *arguments)
+
+
+@seeded
+@given(
+    st.lists(
+        st.tuples(st.floats(-1e9, 2e11), st.floats(1e-7, 1e20), st.integers(1, 50)), min_size=1
+    )
+)
+def test_a_pieces_extent_is_that_of_its_times(batches):
+    piece = Piece(None, 0, [Batch(None, 0, *batch, b"", b"", b"") for batch in batches])
+    times = piece.times()
+    assert piece.extent() == (len(times), times.min(), times.max())
 
 
 @pytest.mark.parametrize("word", ["NaN", "Infinity", "-Infinity", "1e999", "9" * 400])

@@ -70,6 +70,44 @@ def test_a_plants_answers_stay_in_order_when_one_has_to_wait(shared, plant):
     assert [(ack["seq"], ack["durable_seq"]) for ack in acks] == [(0, None), (0, 0), (1, 0)]
 
 
+def test_samples_that_wait_together_fare_as_they_would_one_by_one(shared, plant, other):
+    def numbered(*changes):
+        return [{"y": [k, 0, 0, 0], "u": [k], "time": k / 10, **c} for k, c in enumerate(changes)]
+
+    named = {"y": {"y2": 5}, "u": {"u": 1}}
+    rounds = [
+        numbered({}, {}, {}),
+        numbered({"y": [ROW], "u": [[1]]}, {}),
+        numbered(named, named),
+        numbered({}, named),
+        numbered({}, {"time": 50.0}),
+        numbered({}, {"u": None}),
+        numbered({}, {"y": [ROW, ROW], "u": [1, 2]}),
+        numbered({}, {"y": [1, 2]}, {}),
+        numbered(named, {"y": {"y9": 1}}, named),
+        numbered({}, {"run": "b"}),
+    ]
+    with shared.gateway_of_many() as together, shared.gateway(other) as singly:
+        together.open(plant)
+        for number, messages in enumerate(rounds):
+            seq = shared.status(plant)["next_seq"]
+            for k, message in enumerate(messages):
+                message.update(seq=seq + k, time=message["time"] + 100 * number)
+            replies = together.say(*({"plant": plant, **message} for message in messages))[plant]
+            for message, reply in zip(messages, replies, strict=True):
+                alone = singly.say(**message)
+                assert (reply.get("seq"), reply.get("code")) == (
+                    alone.get("seq"),
+                    alone.get("code"),
+                )
+        together.say(command(plant, "flush"))
+        singly.say(type="flush")
+    first, second = (shared.history(name, full=True) for name in (plant, other))
+    assert len(first["seq"]) == 22
+    for key in ("seq", "time", "sensors", "inputs"):
+        assert first[key] == second[key]
+
+
 def test_no_plant_waits_for_anothers_long_batch(shared, plant, other):
     with shared.gateway_of_many() as gateway:
         gateway.open(plant, other)

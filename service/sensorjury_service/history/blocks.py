@@ -4,7 +4,7 @@ The bytes are the format's number, a CRC-32, and then either a piece or compress
 """
 
 import zlib
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable
 from enum import IntEnum
 from typing import Any, NamedTuple, Self
 
@@ -85,10 +85,9 @@ class Content(Struct, omit_defaults=True):
 
 
 def piece_block(piece: Piece, follows: int) -> Block:
-    times, data = piece.times(), _framed(Content(piece=piece))
-    stop = piece.start + len(times) * piece.layout.tick
-    extent = piece.start, stop, int(times.min()), int(times.max())
-    size = len(times) * 8 * (len(piece.layout.channels) + piece.layout.sensors)
+    (count, first, last), data = piece.extent(), _framed(Content(piece=piece))
+    extent = piece.start, piece.start + count * piece.layout.tick, first, last
+    size = count * 8 * (len(piece.layout.channels) + piece.layout.sensors)
     return Block(Key(0, Stage.PIECE, *extent, size, _checksum(piece.layout), follows).name, data)
 
 
@@ -117,7 +116,32 @@ def compressed_blocks(rows: Rows, level: int, stage: Stage, owner: int = 0) -> l
 
 def rows_in(block: Block, sensors: Collection[str] | None = None) -> Rows:
     """A block's rows, with every input and these sensors, or all. Raises StoreError."""
-    content = _content_of(block)
+    return _rows_of(_content_of(block), sensors)
+
+
+def rows_in_all(blocks: Iterable[Block], on_damage: Callable[[DamagedBlock], None]) -> list[Rows]:
+    """The rows of the blocks that are whole, in parts. Raises StoreError.
+
+    Pieces that follow each other become one part, since making a part costs as much as many rows.
+    """
+    contents: list[Content] = []
+    reached = None
+    for block in blocks:
+        try:
+            content = _content_of(block)
+        except DamagedBlock as error:
+            on_damage(error)
+            continue
+        last, piece = contents[-1].piece if contents else None, content.piece
+        if last and piece and piece.start == reached and piece.layout == last.layout:
+            last.batches += piece.batches
+        else:
+            contents.append(content)
+        reached = Key.parse(block.name).stop
+    return [_rows_of(content, None) for content in contents]
+
+
+def _rows_of(content: Content, sensors: Collection[str] | None) -> Rows:
     if content.piece:
         rows = content.piece.rows()
         return rows.with_channels(chosen(rows.layout, sensors).channels)

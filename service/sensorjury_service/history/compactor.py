@@ -15,7 +15,7 @@ from sensorjury_service.history.blocks import (
     Key,
     Stage,
     compressed_blocks,
-    rows_in,
+    rows_in_all,
 )
 from sensorjury_service.history.catalog import Catalog, Coverage, Superseded, outside
 from sensorjury_service.history.recorder import BLOCKS_IN_RETENTION, Recorder, Retention
@@ -186,17 +186,16 @@ def _reach(keys: Sequence[Key]) -> int:
 def _each_position_once(blocks: Sequence[Block], start: int) -> Rows | None:
     """The rows from `start` on. A damaged block is left out, or it would stop all compaction."""
     parts = []
-    for block in blocks:
-        try:
-            rows = rows_in(block)
-        except DamagedBlock as error:
-            log.error("a block of history is lost", extra={"error": str(error)})
-            continue
+    for rows in rows_in_all(blocks, _report_damage):
         rows = rows.take(rows.stops > start)
         if len(rows):
             parts.append(rows)
             start = int(rows.stops[-1])
     return joined(parts) if parts else None
+
+
+def _report_damage(error: DamagedBlock) -> None:
+    log.error("a block of history is lost", extra={"error": str(error)})
 
 
 def _excerpt(

@@ -3,10 +3,22 @@
 import numpy as np
 from msgspec import Struct
 
+from sensorjury.arrays import Array
 from sensorjury_service.history.columns import Integers
-from sensorjury_service.history.rows import LATEST, MICROSECONDS, Layout, Rows, rounded
+from sensorjury_service.history.rows import (
+    LATEST,
+    MICROSECONDS,
+    Layout,
+    Rows,
+    microseconds,
+    rounded,
+)
 
 FLOAT = np.dtype("<f8")
+
+
+def stored_bytes(values: Array) -> bytes:
+    return (values if values.dtype is FLOAT else values.astype(FLOAT)).tobytes()
 
 
 class Batch(Struct, array_like=True, gc=False):
@@ -41,6 +53,19 @@ class Piece(Struct, array_like=True):
     layout: Layout
     start: int
     batches: list[Batch]
+
+    def extent(self) -> tuple[int, int, int]:
+        """The number of samples, and the least and the greatest of `times`, without making them."""
+        batches = self.batches
+        firsts = [batch.time for batch in batches]
+        lasts = [  # added as floats, just as in `times`
+            float(microseconds(batch.time))
+            + round((batch.count - 1) * (min(batch.step, LATEST) * float(MICROSECONDS)))
+            for batch in batches
+            if batch.count > 1
+        ]
+        last = min(int(max([microseconds(max(firsts)), *lasts])), LATEST)
+        return sum([batch.count for batch in batches]), microseconds(min(firsts)), last
 
     def times(self) -> Integers:
         """Each sample's time in microseconds."""

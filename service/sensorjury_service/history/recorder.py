@@ -4,6 +4,7 @@ A record's *head* holds the newest few samples itself. When they grow too many t
 every record, they leave it as pieces, which are stored if and only if that record is.
 """
 
+import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
@@ -14,7 +15,7 @@ from msgspec import Struct, field
 from sensorjury import AlarmEvent, Model, SnapshotError
 from sensorjury_service.fed_samples import FedSamples
 from sensorjury_service.history.blocks import piece_block
-from sensorjury_service.history.pieces import FLOAT, Batch, Piece
+from sensorjury_service.history.pieces import Batch, Piece, stored_bytes
 from sensorjury_service.history.rows import Layout, microseconds
 from sensorjury_service.settings import Settings
 from sensorjury_service.store import Block
@@ -81,7 +82,9 @@ class Recorder:
         self.pending = self.backlog = 0
         self._pieces: list[Piece] = []  # complete, and waiting for a record
         self._tail_bytes = sum(batch.size for batch in head.tail.batches) if head.tail else 0
-        self._pieces_written, self._compacted_at = 0, head.position
+        # Plants that started together would otherwise all be due for the compactor together.
+        self._pieces_written = zlib.crc32(model.name.encode()) % PIECES_TO_MERGE
+        self._compacted_at = head.position
         self._inherited = head.position > 0  # so the last owner may have left work undone
         self._last_added = head.position  # where the last samples that were fed begin
         self.set_model(model)
@@ -108,9 +111,9 @@ class Recorder:
             fed.first_time,
             fed.step,
             count,
-            fed.readings.astype(FLOAT, copy=False).tobytes(),
-            fed.inputs.astype(FLOAT, copy=False).tobytes(),
-            fed.validation.expected.astype(FLOAT, copy=False).tobytes(),
+            stored_bytes(fed.readings),
+            stored_bytes(fed.inputs),
+            stored_bytes(fed.validation.expected),
         )
         self._last_added = self.head.position
         self._append(batch)

@@ -22,6 +22,7 @@ from sensorjury_service.shared_socket.frames import (
     PlantMessage,
     Reply,
 )
+from sensorjury_service.shared_socket.joining import joined
 from sensorjury_service.stored_state import Gateway
 
 log = logging.getLogger(__name__)
@@ -59,10 +60,10 @@ class Lane:
         self._opening: Opening | None = None
         self._queue: deque[tuple[PlantMessage | Malformed, Callable[[], None]]] | None = None
 
-    def answer_at_once(self, message: PlantMessage) -> Reply | None:
+    def answer_at_once(self, message: PlantMessage | Malformed) -> Reply | None:
         """The reply, or None if the message must be queued."""
         opening = self._opening
-        if not opening or self._queue is not None:
+        if not opening or self._queue is not None or isinstance(message, Malformed):
             return None
         try:
             if opening.plant.feed_at_once(message, opening):
@@ -70,6 +71,25 @@ class Lane:
         except Exception as error:
             return self._refuse(error)
         return None
+
+    def answer_together(self, messages: list[PlantMessage | Malformed]) -> list[Reply] | None:
+        """The replies, or None, with nothing applied, if they must be answered one by one."""
+        opening = self._opening
+        live = opening.plant.live if opening and self._queue is None else None
+        batch = joined(messages, live) if live else None
+        if not (opening and batch):
+            return None
+        try:
+            if not opening.plant.feed_at_once(batch, opening):
+                return None
+        except Refusal:
+            return None
+        except Exception as error:
+            return [self._refuse(error)] * len(messages)
+        last, durable_seq, alarm = opening.plant.progress()
+        assert last is not None
+        seqs = range(last + 1 - len(messages), last + 1)
+        return [PlantAck(seq, durable_seq, alarm, self._name) for seq in seqs]
 
     def enqueue(self, message: PlantMessage | Malformed, answered: Callable[[], None]) -> None:
         self._start_working()

@@ -1,7 +1,12 @@
-"""Hands each message of a shared socket to its plant's lane, and sends the replies."""
+"""Hands each message of a shared socket to its plant's lane, and sends the replies.
+
+Three tasks do that. One reads frames and sorts their messages by plant. One works through all that
+has been read, a round at a time. One sends whatever replies there are.
+"""
 
 import asyncio
 import time
+from collections import defaultdict
 from collections.abc import Callable
 
 import msgspec
@@ -23,9 +28,12 @@ from sensorjury_service.shared_socket.frames import (
 from sensorjury_service.shared_socket.lane import Lane, Peer
 from sensorjury_service.tokens import Grant
 
-# No more is read while the frames that wait in lanes come to this, each message counting extra.
+# No more is read while the frames that are not answered yet come to this many bytes, where each
+# message counts extra. One plant's large batch may wait in its lane without stopping the others.
 WAITING_BYTES, BYTES_FOR_A_MESSAGE = 2 * MAX_BYTES, 200
+ROUND_BYTES = 2**21  # likewise, of the frames that have not been looked at
 REPLIES_IN_A_FRAME = 500
+Messages = list[PlantMessage | Malformed]
 _encode = msgspec.json.Encoder().encode
 
 
@@ -35,6 +43,9 @@ class SharedSocket:
     ) -> None:
         self._socket, self._fleet, self._access, self._grant = socket, fleet, access, grant
         self._lanes: dict[str | None, Lane] = {}  # only of plants that exist, or did
+        self._next_round: defaultdict[str | None, Messages] = defaultdict(list)
+        self._next_round_bytes = 0
+        self._has_messages = asyncio.Event()
         self._replies: list[Reply] = []
         self._waiting_bytes = 0
         self._is_stalled = False  # by a gateway that does not read its replies
@@ -47,9 +58,8 @@ class SharedSocket:
         try:
             async with asyncio.TaskGroup() as tasks:
                 self._peer = Peer(self._fleet, address, token, tasks, self._reply)
-                tasks.create_task(self._write())
-                # In a task of its own, a frame need not wake each of FastAPI's layers above.
-                tasks.create_task(self._read())
+                for work in (self._read(), self._work(), self._write()):
+                    tasks.create_task(work)
         except ExceptionGroup as failures:
             raise failures.exceptions[0] from None
         finally:
@@ -61,34 +71,59 @@ class SharedSocket:
         while (frame := await self._socket.receive())["type"] == "websocket.receive":
             raw = frame.get("text") or frame.get("bytes") or ""
             try:
-                await self._take(await parse_fairly(parse_frame, raw), len(raw))
+                messages = await parse_fairly(parse_frame, raw)
             except Refusal as refusal:
-                self._replies.append(PlantError(None, refusal.code, str(refusal)))
-            self._has_replies.set()
+                messages = [Malformed(None, refusal)]
+            for message in messages:
+                self._next_round[message.plant].append(message)
+            self._next_round_bytes += len(raw) + BYTES_FOR_A_MESSAGE * len(messages)
+            self._has_messages.set()
             await asyncio.sleep(0)  # a backlog never waits by itself
-            while self._waiting_bytes > WAITING_BYTES or self._is_stalled:
+            while self._is_full():
                 self._has_room.clear()
                 await self._has_room.wait()
         raise WebSocketDisconnect
 
-    async def _take(self, messages: list[PlantMessage | Malformed], size: int) -> None:
-        answered, queued = self._charge_for(size + BYTES_FOR_A_MESSAGE * len(messages))
-        turn_ends = time.monotonic() + TURN_SECONDS
-        for message in messages:
-            lane = self._lanes.get(message.plant) or self._new_lane(message)
-            if lane:
-                reply = lane.answer_at_once(message) if isinstance(message, PlantMessage) else None
-                if reply:
-                    self._replies.append(reply)
-                else:
-                    queued()
-                    lane.enqueue(message, answered)
-            if time.monotonic() > turn_ends:
-                await asyncio.sleep(0)
-                turn_ends = time.monotonic() + TURN_SECONDS
+    def _is_full(self) -> bool:
+        too_much = self._next_round_bytes > ROUND_BYTES or self._waiting_bytes > WAITING_BYTES
+        return too_much or self._is_stalled
+
+    async def _work(self) -> None:
+        while True:
+            await self._has_messages.wait()
+            self._has_messages.clear()
+            by_plant, self._next_round = self._next_round, defaultdict(list)
+            answered, queued = self._charge_for(self._next_round_bytes)
+            self._next_round_bytes = 0
+            self._has_room.set()
+            turn_ends = time.monotonic() + TURN_SECONDS
+            for name, messages in by_plant.items():
+                lane = self._lanes.get(name)
+                if lane and len(messages) > 1 and (replies := lane.answer_together(messages)):
+                    self._replies += replies
+                    messages = []
+                for message in messages:
+                    if lane := lane or self._new_lane(message):
+                        if reply := lane.answer_at_once(message):
+                            self._replies.append(reply)
+                        else:
+                            queued()
+                            lane.enqueue(message, answered)
+                    if time.monotonic() > turn_ends:
+                        turn_ends = await self._next_turn()
+                if time.monotonic() > turn_ends:
+                    turn_ends = await self._next_turn()
+            self._has_replies.set()
+
+    async def _next_turn(self) -> float:
+        """Let others work, and return when to do so again."""
+        if len(self._replies) >= REPLIES_IN_A_FRAME / 2:
+            self._has_replies.set()
+        await asyncio.sleep(0)
+        return time.monotonic() + TURN_SECONDS
 
     def _charge_for(self, size: int) -> tuple[Callable[[], None], Callable[[], None]]:
-        """What to call as a frame's messages are answered and queued. The whole frame counts
+        """What to call as a round's messages are answered and queued. The whole round counts
         for as long as any of them waits, since their own sizes are not known."""
         waiting = 0
 
