@@ -11,6 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from sensorjury.arrays import Array
+from sensorjury.blame import are_within_tolerance
 from sensorjury.events import WEAK, Evidence
 from sensorjury.hypotheses import Flags
 from sensorjury.model import Model
@@ -218,11 +219,9 @@ class ParityTest(SensorTest):
 
     def _is_tolerated(self, finding: Finding) -> bool:
         """A conflict that is no proof is let off, if those that it names are within tolerance."""
-        blamed = list(finding.isolated or finding.suspects)
-        if finding.evidence == "proved" or not blamed or max(blamed) >= len(self._tolerance):
-            return False
-        tolerance = self._tolerance[blamed]
-        return bool(tolerance.all() and (np.abs(self.errors()[blamed]) <= tolerance).all())
+        return finding.evidence != "proved" and are_within_tolerance(
+            finding.isolated or finding.suspects, self._tolerance, self.errors
+        )
 
     def _detected(self) -> Finding | None:
         refuted = self.state.refuted

@@ -11,16 +11,10 @@ import math
 import numpy as np
 
 from sensorjury.arrays import Array
+from sensorjury.blame import TRUSTED
 from sensorjury.compiling import inline, inner
 from sensorjury.proved.constants import ROUNDING, Constants
-from sensorjury.proved.state import (
-    ASSUMED,
-    PROVED,
-    TRUSTED,
-    UNEXPLAINED,
-    State,
-    Workspace,
-)
+from sensorjury.proved.state import ASSUMED, PROVED, UNEXPLAINED, State, Workspace
 
 
 @inner

@@ -7,10 +7,11 @@ narrowest limits now. Unlike the trusted estimate it comes with no bound.
 import math
 
 from sensorjury.arrays import Array
+from sensorjury.blame import ISOLATED
 from sensorjury.compiling import inline, inner
 from sensorjury.proved.constants import LOOSE, Constants
 from sensorjury.proved.estimate import stands, width_of
-from sensorjury.proved.state import ISOLATED, UNEXPLAINED, State, Workspace
+from sensorjury.proved.state import UNEXPLAINED, State, Workspace
 
 
 @inner

@@ -13,21 +13,12 @@ more than q groups has lied. Each liar so found takes one from q, and its group 
 
 import math
 
+from sensorjury.blame import ISOLATED, SUSPECT, TRUSTED
 from sensorjury.compiling import inline, inner
 from sensorjury.compiling.lanes import any_lane, lanes_of
 from sensorjury.model.readings import MISSING, PINNED_HIGH, PINNED_LOW, PRESENT
 from sensorjury.proved.constants import ROUNDING, Constants
-from sensorjury.proved.state import (
-    ASSUMED,
-    ATTACK,
-    ISOLATED,
-    PROVED,
-    SUSPECT,
-    TRUSTED,
-    UNEXPLAINED,
-    State,
-    Workspace,
-)
+from sensorjury.proved.state import ASSUMED, ATTACK, PROVED, UNEXPLAINED, State, Workspace
 
 RUNAWAY = 100  # times an own limit
 

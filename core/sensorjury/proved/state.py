@@ -13,8 +13,6 @@ from sensorjury.proved.constants import RING, Constants
 CLEAR, ASSUMED, PROVED = range(3)
 # A window's status:
 SETTLING, OK, ATTACK, UNEXPLAINED, BLIND = range(5)
-# A sensor's standing:
-TRUSTED, SUSPECT, ISOLATED = range(3)
 
 COUNTERS = np.dtype(
     [

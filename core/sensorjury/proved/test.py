@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterable, Sequence
 from functools import lru_cache, partial
-from itertools import compress
 
 import numpy as np
 
 from sensorjury.arrays import Array
+from sensorjury.blame import are_within_tolerance, isolated_and_suspects
 from sensorjury.compiling import COUNT, ROWS, bind, kernel_of
 from sensorjury.events import Evidence, PaperResult, SubsetResult
 from sensorjury.hopping import HoppingRule, state_shape
@@ -20,7 +20,6 @@ from sensorjury.proved.state import (
     ASSUMED,
     ATTACK,
     BLIND,
-    ISOLATED,
     OK,
     PROVED,
     SETTLING,
@@ -91,8 +90,10 @@ class ProvedTest(SensorTest):
         finding, holes, state = None, None, self.state
         if self._judging:
             finding = _UNDETECTED.get(status) or self._detected(status, strongest, left_range)
-            if finding.evidence == "calibrated" and self._is_tolerated(finding):
-                finding = _UNDETECTED[OK]
+            if finding.evidence == "calibrated" and are_within_tolerance(
+                finding.isolated or finding.suspects, self._tolerance, self.errors
+            ):
+                finding = _UNDETECTED[OK]  # a conflict that is no proof is let off
             clears = not self._grouped or self._clears(finding)
             finding = self._hopping.close_window(finding, length, clears)
             if finding is not self._last_finding:
@@ -169,13 +170,6 @@ class ProvedTest(SensorTest):
         concerned = self._ranged[self.state.was_outside > 0].any(axis=0)
         return tuple(self._states[i] for i in np.flatnonzero(concerned))
 
-    def _is_tolerated(self, finding: Finding) -> bool:
-        """A conflict that is no proof is let off, if those that it names are within tolerance."""
-        blamed = list(finding.isolated or finding.suspects)
-        if not (blamed and self._tolerance[blamed].all()):
-            return False
-        return bool((np.abs(self.errors()[blamed]) <= self._tolerance[blamed]).all())
-
     def _detected(self, status: int, strongest: int, left_range: int) -> Finding:
         strength = strongest if self._proves and not left_range else ASSUMED
         return _finding(status, strength, self.state.standing.tobytes())
@@ -183,8 +177,7 @@ class ProvedTest(SensorTest):
 
 @lru_cache(maxsize=1024)
 def _finding(status: int, strength: int, standing: bytes) -> Finding:
-    suspects = tuple(compress(range(len(standing)), standing))
-    isolated = tuple(i for i in suspects if standing[i] == ISOLATED)
+    isolated, suspects = isolated_and_suspects(standing)
     return Finding(
         "attack" if status == ATTACK else "unexplained", _EVIDENCE[strength], isolated, suspects
     )

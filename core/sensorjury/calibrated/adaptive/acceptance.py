@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from sensorjury.calibrated.adaptive.state import KEPT_IN, NO_FAULT, NOISY, TRUSTED, Constants, State
+from sensorjury.blame import TRUSTED
+from sensorjury.calibrated.adaptive.state import KEPT_IN, NO_FAULT, NOISY, Constants, State
 
 AGREE = 3.0  # tails of a single sample's error
 

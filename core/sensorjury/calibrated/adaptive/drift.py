@@ -7,18 +7,11 @@ passes the sensor's tolerance.
 
 import math
 
+from sensorjury.blame import ISOLATED, SUSPECT, TRUSTED
 from sensorjury.calibrated.adaptive import limits
 from sensorjury.calibrated.adaptive.isolation import Rules, isolate, tied_error
 from sensorjury.calibrated.adaptive.regression import find_errors, leave_out
-from sensorjury.calibrated.adaptive.state import (
-    CONFIRM,
-    ISOLATED,
-    SUSPECT,
-    TRUSTED,
-    Constants,
-    State,
-    Workspace,
-)
+from sensorjury.calibrated.adaptive.state import CONFIRM, Constants, State, Workspace
 from sensorjury.compiling import inner
 
 KEPT = 0.6  # of its threshold, or of a tolerance: a finding stays open down to this

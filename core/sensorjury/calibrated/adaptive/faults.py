@@ -15,18 +15,16 @@ the tie is judged afresh when either side comes apart.
 
 import math
 
+from sensorjury.blame import ISOLATED, SUSPECT, TRUSTED
 from sensorjury.calibrated.adaptive import limits
 from sensorjury.calibrated.adaptive.state import (
     CONFIRM,
-    ISOLATED,
     KEPT_IN,
     LEFT_OUT,
     NO_FAULT,
     NOISY,
     OFFSET,
     STUCK,
-    SUSPECT,
-    TRUSTED,
     UNTIED,
     Case,
     Constants,

@@ -13,17 +13,9 @@ import math
 from typing import NamedTuple
 
 from sensorjury.arrays import Array, Codes
+from sensorjury.blame import ISOLATED, SUSPECT, TRUSTED
 from sensorjury.calibrated.adaptive.regression import find_errors, leave_out, spread_without
-from sensorjury.calibrated.adaptive.state import (
-    ISOLATED,
-    KEPT_IN,
-    LEFT_OUT,
-    MOST_BLAMED,
-    SUSPECT,
-    TRUSTED,
-    UNTIED,
-    Case,
-)
+from sensorjury.calibrated.adaptive.state import KEPT_IN, LEFT_OUT, MOST_BLAMED, UNTIED, Case
 from sensorjury.compiling import inner
 
 # A jump helps a level error to its limit, but counts for at most this many times that error.

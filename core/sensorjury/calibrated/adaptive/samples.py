@@ -3,17 +3,11 @@
 import math
 
 from sensorjury.arrays import Array
+from sensorjury.blame import ISOLATED
 from sensorjury.calibrated.adaptive import faults, limits, symptoms
 from sensorjury.calibrated.adaptive.isolation import UNCHECKED, Rules, isolate
 from sensorjury.calibrated.adaptive.regression import find_errors, invert, leave_out
-from sensorjury.calibrated.adaptive.state import (
-    ISOLATED,
-    OFFSET,
-    Constants,
-    Regression,
-    State,
-    Workspace,
-)
+from sensorjury.calibrated.adaptive.state import OFFSET, Constants, Regression, State, Workspace
 from sensorjury.compiling import inner
 
 LARGEST = 1e9  # spreads of the clean data: any reading beyond this counts as this

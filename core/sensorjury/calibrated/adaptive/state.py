@@ -11,7 +11,6 @@ from sensorjury.calibrated.adaptive.tuning import Tuning
 from sensorjury.calibrated.schema import Adaptation
 from sensorjury.model import Matrices
 
-TRUSTED, SUSPECT, ISOLATED = range(3)  # a sensor's standing
 NO_FAULT, OFFSET, NOISY, STUCK = range(4)
 UNTIED, LEFT_OUT, KEPT_IN = range(3)  # a sensor's side, where two explanations are tied
 BLIND, OK, ATTACK, UNEXPLAINED = range(4)  # a window's status

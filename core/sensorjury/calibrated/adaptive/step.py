@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from sensorjury.arrays import Array
+from sensorjury.blame import ISOLATED, SUSPECT, TRUSTED
 from sensorjury.calibrated.adaptive import drift, faults, learning, limits, samples, symptoms
 from sensorjury.calibrated.adaptive.isolation import (
     IMPOSSIBLE,
@@ -16,13 +17,10 @@ from sensorjury.calibrated.adaptive.regression import find_errors, invert, leave
 from sensorjury.calibrated.adaptive.state import (
     ATTACK,
     BLIND,
-    ISOLATED,
     NO_FAULT,
     NOISY,
     OFFSET,
     OK,
-    SUSPECT,
-    TRUSTED,
     UNEXPLAINED,
     UNTIED,
     Constants,

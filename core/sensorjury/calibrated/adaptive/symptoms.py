@@ -1,13 +1,12 @@
 """Faults that a window's mean does not show: a sensor that is stuck, and one that is noisy."""
 
+from sensorjury.blame import ISOLATED, SUSPECT
 from sensorjury.calibrated.adaptive import limits
 from sensorjury.calibrated.adaptive.isolation import only_partner
 from sensorjury.calibrated.adaptive.state import (
-    ISOLATED,
     NO_FAULT,
     NOISY,
     STUCK,
-    SUSPECT,
     Case,
     Constants,
     State,

@@ -5,12 +5,12 @@ from itertools import compress
 import numpy as np
 
 from sensorjury.arrays import Array
+from sensorjury.blame import isolated_and_suspects
 from sensorjury.calibrated.adaptive import acceptance, step, tuning
 from sensorjury.calibrated.adaptive.state import (
     ATTACK,
     BLIND,
     CONFIRM,
-    ISOLATED,
     OK,
     constants_of,
     new_state,
@@ -121,8 +121,6 @@ class AdaptiveTest(SensorTest):
         return np.asarray(np.maximum(self.state.limit * self._step_per_limit, least))
 
     def _detected(self, status: int, urgent: bool = False) -> Finding:
-        standing = self.state.standing.tolist()
-        suspects = tuple(compress(range(len(standing)), standing))
-        isolated = tuple([i for i in suspects if standing[i] == ISOLATED])
+        isolated, suspects = isolated_and_suspects(self.state.standing.tolist())
         said: Status = "attack" if status == ATTACK else "unexplained"
         return Finding(said, "calibrated", isolated, suspects, urgent)
