@@ -5,7 +5,7 @@ results by `id(node)`: comparing, hashing or printing a node visits the whole tr
 """
 
 import operator
-from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,8 +40,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def walk(roots: Iterable[Node], done: Container[int] = ()) -> list[Node]:
-    """Every node once, each after its arguments, but for those whose `id` is in `done`."""
+def walk(roots: Iterable[Node]) -> list[Node]:
+    """Every node once, each after its arguments."""
     order: list[Node] = []
     seen: set[int] = set()
     waiting = [(root, False) for root in roots][::-1]
@@ -49,7 +49,7 @@ def walk(roots: Iterable[Node], done: Container[int] = ()) -> list[Node]:
         node, ready = waiting.pop()
         if ready:
             order.append(node)
-        elif id(node) not in seen and id(node) not in done:
+        elif id(node) not in seen:
             seen.add(id(node))
             waiting += [(node, True), *((arg, False) for arg in reversed(node.args))]
     return order

@@ -45,12 +45,12 @@ def observe(bank: Constants, state: State, work: Workspace, outlying: float) -> 
         state.average[j] += gain / outlying * change
     for i in range(bank.sensors):
         if not fit.out[i] and state.away[i] > AWAY:
-            _catch_up(bank, state, work, i, gain)
+            _catch_up(state, work, i, gain)
         state.away[i] = state.away[i] + 1 if fit.out[i] else 0
 
 
 @inner
-def _catch_up(bank: Constants, state: State, work: Workspace, i: int, gain: float) -> None:
+def _catch_up(state: State, work: Workspace, i: int, gain: float) -> None:
     """While a sensor was away its average followed the others, drift and all. The longer that
     lasted, the more its average now owes to its own reading."""
     state.average[i] += (1 - (1 - gain) ** state.away[i]) * work.other.error[i]

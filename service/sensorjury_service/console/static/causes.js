@@ -23,7 +23,7 @@ export function failures(names, { disturbances, devices }) {
 
 export const listFailures = (names, causes) => list(failures(names, causes));
 export const mayBeDisturbance = (suspects, { disturbances }) => suspects.some((name) => disturbances.includes(name));
-export const isDisturbance = (suspects, { disturbances }) =>
+const isDisturbance = (suspects, { disturbances }) =>
   suspects.length > 0 && suspects.every((name) => disturbances.includes(name));
 
 /** Such as "L1 or a leak". A long list is cut short, but never of its disturbances. */

@@ -16,7 +16,7 @@ export const absent = (plant) => plant.missing.filter((name) => !plant.maintenan
 export const blamed = (alarm) => (alarm.isolated.length ? alarm.isolated : alarm.suspects);
 export const inAlarm = (plant) => Boolean(plant.alarm) && ["unacknowledged", "acknowledged"].includes(plant.alarm_state);
 /** A second fault can come and go, with no incident of its own, while the first sensor is out of service. */
-export const secondFaultUnseen = (plant) => Boolean(plant.alarm) && plant.alarm_state === "cleared_unacknowledged";
+const secondFaultUnseen = (plant) => Boolean(plant.alarm) && plant.alarm_state === "cleared_unacknowledged";
 export const awaitsAcknowledgement = (plant) => plant.alarm_state === "unacknowledged" || secondFaultUnseen(plant);
 export const unexplained = (plant) => plant.status === "unexplained" || !blamed(plant.alarm).length;
 const explained = (plant) => inAlarm(plant) && !unexplained(plant);
