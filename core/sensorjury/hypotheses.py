@@ -16,6 +16,7 @@ from sensorjury.model import Model
 from sensorjury.verdict import Finding
 
 Flags = NDArray[np.bool]
+MAX_HYPOTHESES = 10_000  # the most that parity or set membership will follow
 
 
 def units_of(model: Model) -> list[list[int]]:

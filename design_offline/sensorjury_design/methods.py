@@ -7,7 +7,7 @@ and costs far less.
 from typing import Literal
 
 from sensorjury import Model, ModelError
-from sensorjury.hypotheses import count_of, units_of
+from sensorjury.hypotheses import MAX_HYPOTHESES, count_of, units_of
 from sensorjury.model.equations import equations_of
 from sensorjury.parity import offline as parity
 from sensorjury.set_membership import offline as set_membership
@@ -19,7 +19,6 @@ Method = Literal["parity", "set_membership"]
 # Set membership's operations for each sample. Beyond the first it is used only if the dynamics
 # check something that one sample cannot, since sharper limits alone are not worth the time.
 LARGE, TOO_LARGE = 5e6, 1e9
-MAX_HYPOTHESES = 10_000
 
 
 def method_for(model: Model) -> Method:

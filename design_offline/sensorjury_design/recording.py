@@ -81,6 +81,14 @@ def without_glitches(y: Array) -> Array:
     return y
 
 
+def interpolated(column: Array) -> Array:
+    """With straight lines across its holes. One that has no reading at all becomes zeros."""
+    heard = np.flatnonzero(np.isfinite(column))
+    if not len(heard):
+        return np.zeros(len(column))
+    return np.asarray(np.interp(np.arange(len(column)), heard, column[heard]))
+
+
 def resolution(column: Array) -> float:
     """The smallest step between a sensor's readings, or a small share of its only value."""
     values = np.unique(column[np.isfinite(column)])

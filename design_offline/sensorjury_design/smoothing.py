@@ -38,6 +38,13 @@ class Pass(NamedTuple):
     def smoothed(self) -> Array:
         return np.asarray(self.predicted + np.einsum("kab,kb->ka", self.P, self.r))
 
+    @property
+    def log_likelihoods(self) -> Array:
+        """Of each reading that is not missing, up to a constant."""
+        heard = self.precision > 0
+        misfit = (self.innovation**2 * self.precision)[heard]
+        return np.asarray((np.log(self.precision[heard]) - misfit) / 2)
+
 
 class Prior(NamedTuple):
     """The covariances of the noises, and the belief with which each stretch begins."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sensorjury.arrays import Array
-from sensorjury.hypotheses import count_of
+from sensorjury.hypotheses import MAX_HYPOTHESES, count_of
 from sensorjury.model import Model
 from sensorjury.parity.checking import check
 from sensorjury.parity.fits import Fits
@@ -14,7 +14,6 @@ from sensorjury.parity.plant import Plant, plant_of
 
 __all__ = ["certain_biases", "check", "fits", "memory"]
 
-MAX_HYPOTHESES = 10_000
 MAX_WORK = 10**9  # hypotheses × (sensors + terms)², which is about what making every fit takes
 
 

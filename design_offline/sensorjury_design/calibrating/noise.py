@@ -93,9 +93,7 @@ def _climb(
         prior = prior._replace(Q=Q, R=R)
         if settled:
             break
-    heard = out.precision > 0
-    fit = np.log(out.precision[heard]) - (out.innovation**2 * out.precision)[heard]
-    return prior, float(fit.sum() / 2), out.smoothed
+    return prior, float(out.log_likelihoods.sum()), out.smoothed
 
 
 def _ratio(values: Array, variances: Array) -> Array:

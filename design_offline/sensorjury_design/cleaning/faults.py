@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sensorjury.arrays import Array
-from sensorjury_design.recording import Flags, resolution
+from sensorjury_design.recording import Flags, interpolated, resolution
 
 ROWS = 3000  # at most, from which the relations are found
 ROWS_EACH = 10  # at least, for each signal
@@ -61,7 +61,7 @@ def plain_faults(y: Array, u: Array) -> list[Fault]:
         return []
     signals = signals[:, moving]
     heard, spread = np.isfinite(signals), np.nanstd(signals, axis=0)
-    filled = np.column_stack([_filled(column) for column in signals.T]) / spread
+    filled = np.column_stack([interpolated(column) for column in signals.T]) / spread
     steps = np.array([resolution(column) for column in signals.T])
     least = (steps / spread) ** 2 / 12
     least[len(sensors) :] = 0  # an input's steps are exact
@@ -158,8 +158,3 @@ def _steps(residual: Array) -> Iterator[tuple[int, int]]:
 
 def _runs(flags: Flags) -> list[list[int]]:
     return list(np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist())
-
-
-def _filled(column: Array) -> Array:
-    heard = np.flatnonzero(np.isfinite(column))
-    return np.asarray(np.interp(np.arange(len(column)), heard, column[heard]))

@@ -16,7 +16,7 @@ import numpy as np
 
 from sensorjury.arrays import Array
 from sensorjury.model import Matrices
-from sensorjury_design.recording import Stretches, since
+from sensorjury_design.recording import Stretches, interpolated, since
 from sensorjury_design.smoothing import Pass, Prior, smooth
 
 SLOWEST = 0.9995  # every motion dies out, so that any set of sensors has an observer
@@ -66,7 +66,7 @@ def candidate_states(data: Stretches, turns: Array, direct: bool) -> Array:
     for k, column in enumerate(turns.T):
         each = data.y[:, column != 0] / column[column != 0]
         heard = np.isfinite(each).sum(axis=1)
-        angles[:, k] = _interpolated(np.nansum(each, axis=1) / np.where(heard, heard, math.nan))
+        angles[:, k] = interpolated(np.nansum(each, axis=1) / np.where(heard, heard, math.nan))
     speeds = np.where(data.first[:, None], 0, np.diff(angles, axis=0, prepend=0))
     rest = data._replace(y=np.hstack([data.y - angles @ turns.T, speeds]))
     return np.hstack([angles, subspace_states(rest, direct)])
@@ -76,7 +76,7 @@ def subspace_states(data: Stretches, direct: bool) -> Array:
     """Candidate states, the most telling first: the principal components of what the readings
     so far predict of those to come."""
     rows, (p, m) = np.arange(len(data.y)), (data.y.shape[1], data.u.shape[1])
-    y = np.column_stack([_interpolated(column) for column in data.y.T])
+    y = np.column_stack([interpolated(column) for column in data.y.T])
     if direct:  # what moves in the same step as the inputs is no part of the state
         dy, du = (np.diff(each, axis=0)[~data.first[1:]] for each in (y, data.u))
         y = y - data.u @ _solve(du.T @ du, dy.T @ du).T
@@ -107,10 +107,7 @@ def refined(model: Linear, data: Stretches, least: Array, rounds: int) -> Linear
     moves, best, turns = ~data.first[1:], -math.inf, model.C[:, : model.angles]
     for turn in range(rounds):
         out = model.run(data)
-        heard = out.precision > 0
-        fit = float(
-            np.mean((np.log(out.precision[heard]) - (out.innovation**2 * out.precision)[heard]) / 2)
-        )
+        fit = float(out.log_likelihoods.mean())
         if turn > 3 and fit < best + CONVERGED:
             break
         best, kept = fit, np.eye(len(model.A)) - out.P @ out.N
@@ -181,10 +178,3 @@ def _solve_rest(gram: Array, cross: Array, fixed: Array) -> Array:
     """As `_solve`, where the first coefficients are `fixed`."""
     f = fixed.shape[-1]
     return np.hstack([fixed, _solve(gram[f:, f:], cross[..., f:] - fixed @ gram[:f, f:])])
-
-
-def _interpolated(column: Array) -> Array:
-    heard = np.flatnonzero(np.isfinite(column))
-    if not len(heard):
-        return np.zeros(len(column))
-    return np.asarray(np.interp(np.arange(len(column)), heard, column[heard]))
