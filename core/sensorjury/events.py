@@ -75,6 +75,20 @@ class PaperResult(NamedTuple):
     subsets: tuple[SubsetResult, ...]
 
 
+def paper_fields(paper: PaperResult) -> dict[str, Any]:
+    """For a JSON encoder such as msgspec, which would write a named tuple as a list."""
+    return {
+        "detected": paper.detected,
+        "isolated": paper.isolated,
+        "pi": paper.pi,
+        "threshold": paper.threshold,
+        "subsets": [
+            {"sensors": sensors, "pi": pi, "threshold": threshold}
+            for sensors, pi, threshold in paper.subsets
+        ],
+    }
+
+
 @dataclass(frozen=True)
 class WindowEvent(PlantEvent):
     """The verdict on the samples `first_seq` to `last_seq`, timed at the last.

@@ -14,6 +14,7 @@ from sensorjury.events import (
     Names,
     PlantEvent,
     WindowEvent,
+    paper_fields,
 )
 from sensorjury_service.alarm_handling import HandlingState
 from sensorjury_service.store import NewEvent, Tier
@@ -178,11 +179,7 @@ def encode_event(event: PlantEvent, arrival: float) -> NewEvent:
     if event.time is None:
         body["time"] = datetime.fromtimestamp(arrival, UTC)
     if paper := body.get("observers"):
-        subsets = [
-            {"sensors": sensors, "pi": pi, "threshold": threshold}
-            for sensors, pi, threshold in paper.subsets
-        ]
-        body["observers"] = {**paper._asdict(), "subsets": subsets}
+        body["observers"] = paper_fields(paper)
     return NewEvent(event.type, _retention_tier(event), msgspec.json.encode(body).decode())
 
 

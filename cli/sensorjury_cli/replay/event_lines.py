@@ -13,7 +13,7 @@ from typing import Any, TextIO
 import msgspec
 
 from sensorjury import Event, WindowEvent
-from sensorjury.events import PaperResult
+from sensorjury.events import paper_fields
 from sensorjury_cli.replay.feeding import UNNAMED
 from sensorjury_gateway.tables import Samples
 
@@ -39,22 +39,8 @@ class EventWriter:
         fields["run"] = event.run or None
         fields["first_seq"] += self._skipped
         fields["last_seq"] += self._skipped
-        fields["observers"] = event.observers and _paper_fields(event.observers)
+        fields["observers"] = event.observers and paper_fields(event.observers)
         return _dumps(fields)
-
-
-def _paper_fields(paper: PaperResult) -> dict[str, Any]:
-    """msgspec would write a named tuple as a list."""
-    return {
-        "detected": paper.detected,
-        "isolated": paper.isolated,
-        "pi": paper.pi,
-        "threshold": paper.threshold,
-        "subsets": [
-            {"sensors": sensors, "pi": pi, "threshold": threshold}
-            for sensors, pi, threshold in paper.subsets
-        ],
-    }
 
 
 def _dumps(fields: dict[str, Any]) -> str:
