@@ -100,3 +100,8 @@ def counted(number: int, noun: str) -> str:
 def listed(texts: Sequence[str], most: int = 6) -> str:
     shown = ", ".join(repr(text[:60]) for text in texts[:most])
     return shown + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+def filled_cells(rows: Sequence[Sequence[str]], index: int) -> list[str]:
+    """The cells of one column that are not empty. A row may be too short to have one."""
+    return [row[index] for row in rows if index < len(row) and row[index]]

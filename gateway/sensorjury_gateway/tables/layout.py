@@ -8,7 +8,7 @@ import re
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
-from sensorjury_gateway.tables.cells import Table, counted, listed
+from sensorjury_gateway.tables.cells import Table, counted, filled_cells, listed
 from sensorjury_gateway.tables.header import VALUE, find_header, headers_of, is_data, unit_row
 from sensorjury_gateway.tables.historyfile import HistoryColumns, history_columns
 from sensorjury_gateway.tables.names import UNIT, Names, fold, split_unit
@@ -169,7 +169,7 @@ def value_column(
     if not found:
         times = TimeFinder(layout.headers, [""] * len(layout.headers), rows, spare).time_columns()
         spare = [index for index in spare if index not in times]
-        columns = {i: [row[i] for row in rows if i < len(row) and row[i]] for i in spare}
+        columns = {i: filled_cells(rows, i) for i in spare}
         found = [index for index, cells in columns.items() if kind_of(cells) == "number"]
         found = [index for index in found if not folded[index].endswith(("id", "index"))]
     if len(found) > 20:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from sensorjury_gateway.tables.cells import filled_cells
 from sensorjury_gateway.tables.names import Names, fold
 from sensorjury_gateway.tables.numbers import is_number
 from sensorjury_gateway.tables.options import ReadOptions, TableError
@@ -189,7 +190,7 @@ class QualityFinder:
         return places
 
     def _cells(self, index: int) -> list[str]:
-        return [row[index] for row in self._rows if index < len(row) and row[index]]
+        return filled_cells(self._rows, index)
 
     def _is_numeric(self, index: int) -> bool:
         cells = self._cells(index)[:25]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from sensorjury_gateway.tables.cells import Table
+from sensorjury_gateway.tables.cells import Table, filled_cells
 from sensorjury_gateway.tables.counts import COUNTER, is_row_number
 from sensorjury_gateway.tables.header import VALUE, guess_header, headers_of, is_data, unit_row
 from sensorjury_gateway.tables.historyfile import history_columns
@@ -33,7 +33,7 @@ class Roles:
     reasons: dict[int, str] = field(default_factory=dict)
 
     def cells(self, index: int) -> list[str]:
-        return [row[index] for row in self.rows if index < len(row) and row[index]]
+        return filled_cells(self.rows, index)
 
     def sole_reading(self) -> int | None:
         """The column of a table that has only one series of readings."""

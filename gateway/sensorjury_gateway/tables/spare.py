@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
+from sensorjury_gateway.tables.cells import filled_cells
 from sensorjury_gateway.tables.compact import compact_clock, compact_date, compact_stamp, evenness
 from sensorjury_gateway.tables.counts import unit_in
 from sensorjury_gateway.tables.names import fold, split_unit
@@ -75,7 +76,7 @@ class SpareColumns:
         self, headers: list[str], units: list[str], rows: list[list[str]], spare: Sequence[int]
     ) -> None:
         self.headers, self.units, self.rows = headers, units, rows
-        self.cells = {i: [row[i] for row in rows if i < len(row) and row[i]] for i in spare}
+        self.cells = {i: filled_cells(rows, i) for i in spare}
         self.kinds = {index: kind_of(cells) for index, cells in self.cells.items()}
         self.respellings: dict[int, Respelling] = {}
         for index in spare:
