@@ -11,7 +11,7 @@ import csv
 import json
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sensorjury.arrays import Array
+from sensorjury_gateway.tables.spans import seconds_at
 
 Flags = NDArray[np.bool_]
 WINDOW = 8  # samples
@@ -98,7 +99,7 @@ def read_recording(folder: Path, name: str, entry: dict[str, Any]) -> Recording:
     with (folder / f"{name}.csv").open(newline="", encoding="utf-8-sig") as file:
         reader = csv.DictReader(file)
         rows, index = list(reader), (reader.fieldnames or [""])[0]
-    position = _seconds if index == "time" else float
+    position = partial(seconds_at, zone=UTC) if index == "time" else float
     times, split = np.array([position(row[index]) for row in rows]), position(entry["split"])
     gaps, counts = np.unique(np.diff(times), return_counts=True)
     step = float(gaps[counts.argmax()])
@@ -126,11 +127,6 @@ def read_recording(folder: Path, name: str, entry: dict[str, Any]) -> Recording:
         start=float(times[times >= split][0]),
         angles=tuple(entry.get("angles", ())),
     )
-
-
-def _seconds(text: str) -> float:
-    time = datetime.fromisoformat(text)
-    return time.replace(tzinfo=time.tzinfo or UTC).timestamp()
 
 
 def _numbers(rows: list[dict[str, str]], columns: list[str]) -> Array:

@@ -5,18 +5,14 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 
 from sensorjury import Bank, BankError, InputError, Monitor
 from sensorjury_design import calibrate, design, fit
 from tests.core.plants import alarms, windows
+from tests.design.exports import wander
 
 TRAIN, N, NOISE = 4000, 10, 0.1
 NAMES = tuple("abcde")
-
-
-def wander(random, memory, *shape):
-    return lfilter([math.sqrt(1 - memory**2)], [1, -memory], random.normal(size=shape), axis=0)
 
 
 def plant(rows, kind="five", seed=0):

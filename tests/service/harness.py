@@ -31,6 +31,10 @@ def path_of(plant, rest=""):
     return f"/v1/plants/{quote(plant, safe='')}{rest}"
 
 
+def received(socket, count):
+    return [json.loads(socket.recv(60)) for _ in range(count)]
+
+
 def verdicts(events):
     """What must agree between two runs: window and alarm events, ids and stamped times aside."""
     events = [event if isinstance(event, dict) else event.to_dict() for event in events]

@@ -1,15 +1,9 @@
-import json
-
 import numpy as np
 import pytest
 
 from sensorjury_service.subscriptions import HISTORY
-from tests.service.harness import QuickServer
+from tests.service.harness import QuickServer, received
 from tests.support import wait_until
-
-
-def take(socket, count):
-    return [json.loads(socket.recv(60)) for _ in range(count)]
 
 
 def test_filters_and_pages(shared, plant, story):
@@ -42,7 +36,7 @@ def test_without_after_a_subscriber_gets_live_events_and_is_told_where_they_begi
         shared.feed(shared.unused.pop(), story.y, story.u)
         shared.feed(plant, story.y[700:], story.u[700:])
         later = shared.events(socket.response.headers["Last-Event-Id"], plant=plant, type="alarm")
-        assert take(socket, len(later)) == later
+        assert received(socket, len(later)) == later
     assert later[-1]["state"] == "cleared" and later[0]["state"] != "raised"
     wait_until(lambda: shared.metrics()["subscribers",] == 0)
 
@@ -56,4 +50,4 @@ def test_a_subscriber_catches_up_from_the_store_and_goes_on_live(tmp_path, sine_
             server.feed(plant, rest[:, :4], rest[:, 4:])
             events = server.events(after=3)
             assert len(events) == 3 * HISTORY - 3
-            assert take(socket, len(events)) == events
+            assert received(socket, len(events)) == events

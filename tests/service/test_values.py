@@ -10,7 +10,7 @@ from websockets.exceptions import InvalidStatus
 
 from sensorjury_design import simulate
 from sensorjury_service.fed_samples import times_of_arrival
-from tests.service.harness import QuickServer, path_of, renamed
+from tests.service.harness import QuickServer, path_of, received, renamed
 
 START = 1_800_000_000
 PLANTS = "failing", "serviced", "flooded", "untimed"
@@ -21,10 +21,6 @@ def server(tmp_path_factory, tank_bank):
     banks = [renamed(tank_bank, name) for name in PLANTS]
     with QuickServer(tmp_path_factory.mktemp("values"), *banks) as server:
         yield server
-
-
-def received(socket, count):
-    return [json.loads(socket.recv(60)) for _ in range(count)]
 
 
 def seconds(message):
