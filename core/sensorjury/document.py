@@ -1,8 +1,4 @@
-"""Files that people write: YAML or JSON in, a checked object or a pointed complaint out.
-
-YAML scalars are all read as text and converted by the schema. So `1e-5` is a number, and a sensor
-called `007` or `no` keeps its name, none of which YAML 1.1 would give.
-"""
+"""Files that people write: YAML or JSON in, a checked object or a pointed complaint out."""
 
 import codecs
 import difflib
@@ -20,6 +16,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from sensorjury.codepages import DOUBLE_BYTE, likeliest_code_page
 from sensorjury.errors import InputError
+from sensorjury.yaml_text import line_of, parse_yaml
 
 MAX_BYTES = 16 * 2**20
 MAX_COMPLAINTS = 8
@@ -76,7 +73,7 @@ def check(
     except ValidationError as failure:
         lines: list[str] = []
         for place, message in complaints(failure):
-            where = ", ".join(filter(None, [source, _line(tree, place)]))
+            where = ", ".join(filter(None, [source, line_of(tree, place)]))
             lines.append(": ".join(filter(None, [where, _spell(place), message])))
         if len(lines) > MAX_COMPLAINTS:
             lines[MAX_COMPLAINTS:] = [f"and {len(lines) - MAX_COMPLAINTS} more"]
@@ -100,7 +97,7 @@ def load(schema: type[S], path: str | Path, error: type[InputError] = InputError
         # JSON indented with tabs is not YAML, so JSON gets the first try.
         data, tree = json.loads(text, object_pairs_hook=_without_repeats), None
     except (ValueError, RecursionError):
-        data, tree = _parse_yaml(text, path, error)
+        data, tree = parse_yaml(text, path, error)
     if not isinstance(data, dict):
         fields = schema.model_fields
         keys = ", ".join([name for name in fields if fields[name].is_required()] or fields)
@@ -184,58 +181,6 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(dict(pairs)) < len(pairs):
         raise ValueError  # the YAML parser then finds the line
     return dict(pairs)
-
-
-class _TextLoader(yaml.SafeLoader):
-    """Knows null and merge keys, and leaves every other plain scalar as text."""
-
-    yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
-        seen = set()
-        for key, _ in node.value:
-            if str(key.value) in seen:
-                problem = f"the key '{key.value}' is given twice; remove one"
-                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-            seen.add(str(key.value))
-        return super().construct_mapping(node, deep)
-
-
-_TextLoader.yaml_implicit_resolvers[None] = [
-    ("tag:yaml.org,2002:null", re.compile(r"(~|null|Null|NULL|)$")),
-    ("tag:yaml.org,2002:merge", re.compile(r"<<$")),
-]
-
-
-def _parse_yaml(
-    text: str, path: str | Path, error: type[InputError]
-) -> tuple[Any, yaml.Node | None]:
-    # Text pasted from a web page has no-break spaces where YAML needs plain ones.
-    text = re.sub(r"(?<![^\s:,\[{-])\u00a0", " ", text)
-    try:
-        loader = _TextLoader(re.sub(r"(?m)(?<![ \t])[ \t]+(?=\r?$)", "", text))
-        tree = loader.get_single_node()
-        return (loader.construct_document(tree) if tree else None), tree
-    except yaml.MarkedYAMLError as failure:
-        mark = failure.problem_mark
-        problem = " ".join(filter(None, [failure.context, failure.problem]))
-        cure = "; indent with spaces" if r"'\t'" in problem else ""
-        raise error(f"{path}, line {mark.line + 1 if mark else 1}: {problem}{cure}") from None
-    except (yaml.YAMLError, ValueError, RecursionError):
-        raise error(f"{path}: not a YAML or JSON text file") from None
-
-
-def _line(node: yaml.Node | None, place: Place) -> str:
-    """The line of the deepest part of `place` that the file has."""
-    mark = None
-    for step in place:
-        if isinstance(node, yaml.MappingNode):
-            key, node = next((pair for pair in node.value if pair[0].value == step), (None, None))
-            mark = key.start_mark if key else mark
-        elif isinstance(node, yaml.SequenceNode) and isinstance(step, int):
-            node = node.value[step]
-            mark = node.start_mark
-    return f"line {mark.line + 1}" if mark else ""
 
 
 def _spell(place: Place) -> str:
