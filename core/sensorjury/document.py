@@ -31,6 +31,13 @@ class Misfit(ValueError):
         self.place = place
 
 
+def cure_for_stray_key(key: str) -> str | None:
+    """Within { }, YAML makes a key of what follows a decimal comma, and of all of `a:1`."""
+    if re.match(r"\d+($|\W|[eE][-+]?\d)", key):
+        return "if it follows a decimal comma, write a point instead"
+    return "put a space after the colon" if ":" in key else None
+
+
 class Section(BaseModel):
     """A frozen mapping of known keys, whose numbers are finite."""
 
@@ -46,8 +53,7 @@ class Section(BaseModel):
             if key not in cls.model_fields:
                 near = difflib.get_close_matches(str(key).lower(), known, 1, 0.5)
                 cure = f"did you mean '{known[near[0]]}'?" if near else None
-                if str(key).isdecimal():
-                    cure = "if it follows a decimal comma, write a point instead"
+                cure = cure_for_stray_key(str(key)) or cure
                 cure = cure or f"the keys here are {', '.join(known.values())}"
                 raise Misfit([str(key)], f"unknown key; {cure}")
         return data

@@ -92,6 +92,43 @@ def test_a_mistake_is_named(tmp_path, old, new, complaint):
     assert complaint in str(raised.value)
 
 
+@pytest.mark.parametrize(
+    ("stem", "old", "new", "complaint"),
+    [
+        ("reactor", "# A stirred", "```yaml\n#", "line 1: ``` is Markdown, not YAML; remove"),
+        ("reactor", "unit: K", "unit: %", "put a value that begins with it in quotes"),
+        ("reactor", "Ca: (1", "Ca: `Ca` + (1", "put a value that begins with it in quotes"),
+        ("reactor", "Ca: (1", "Ca: - rate + (1", "if this is a minus sign, leave out the space"),
+        ("reactor", "Ca: (1 - Ca)", "Ca: [1 - Ca]", "in quotes if it begins with a bracket"),
+        ("reactor", "Ca: (1", "Ca = (1", "on the line before, check the indentation and write"),
+        ("reactor", "name: TT-1", "name: TT #1", "holds a bracket, a colon or # in quotes"),
+        ("reactor", "1.1e-4", "1,1e-4", "1e-4: there is no such state; if it follows a decimal"),
+        ("reactor", "Ca: 0.92", "Ca:0.92", "no such state; put a space after the colon"),
+        ("reactor", "reads: T", "reads: 1,5*T", "5*T: unknown key; if it follows a decimal comma"),
+        ("reactor", "value: 0.03487", "value:0.03487", "unknown key; put a space after the colon"),
+        ("ieee14", "0.22304", "0,22304", "line 8: parameters.22304: has no value; if it follows"),
+        ("ieee14", "a1: 0", "a1: max(0, 0)", "an expression with a comma must be in quotes"),
+        ("ieee14", "a1: 0", "a1:0", "has no value; put a space after the colon"),
+    ],
+)
+def test_what_yaml_takes_amiss_is_explained(tmp_path, stem, old, new, complaint):
+    text = (EXAMPLES / f"{stem}.yaml").read_text(encoding="utf-8")
+    assert old in text
+    with pytest.raises(ModelError) as raised:
+        loaded(tmp_path, text.replace(old, new, 1))
+    assert complaint in str(raised.value)
+
+
+@pytest.mark.parametrize("minus", ["\u2212", "\u2013"])
+def test_a_number_may_have_a_typeset_minus_and_a_name_keeps_its_own(tmp_path, minus):
+    text = (EXAMPLES / "cells.yaml").read_text(encoding="utf-8")
+    for old in ("[-0.1", "[-5", "1e-6", "cell-1"):
+        text = text.replace(old, old.replace("-", minus))
+    model = loaded(tmp_path, text)
+    assert model.sensor_names[0] == f"cell{minus}1"
+    assert model.replace(sensors=example("cells").sensors) == example("cells")
+
+
 def test_the_manuals_error_is_the_real_one(tmp_path):
     with pytest.raises(ModelError) as raised:
         loaded(tmp_path, blocks("model-file.md", "yaml")[0].replace("damping*", "dampng*"))

@@ -206,17 +206,6 @@ class Model(Section):
             return () if entries is None else entries
         return [{"name": entry} if isinstance(entry, str) else entry for entry in entries]
 
-    @field_validator("parameters", "equations", mode="before")
-    @classmethod
-    def _check_mapping(cls, entries: Any) -> Any:
-        if entries is not None and not isinstance(entries, Mapping):
-            raise ValueError("should be a mapping, with a line such as `x: 2*k` for each name")
-        names = [str(name).strip() for name in entries or ()]
-        consistency.distinct([], names)
-        if any(")" in str(name) and entry is None for name, entry in (entries or {}).items()):
-            raise ValueError("within { }, an expression with a comma must be in quotes")
-        return entries or None
-
     @field_validator("parameters", mode="before")
     @classmethod
     def _expand_values(cls, entries: Any) -> Any:
@@ -226,6 +215,22 @@ class Model(Section):
             name: entry if isinstance(entry, Mapping | Parameter) else {"value": entry}
             for name, entry in entries.items()
         }
+
+    # pydantic runs this before `_expand_values`, which would hide the entries with no value.
+    @field_validator("parameters", "equations", mode="before")
+    @classmethod
+    def _check_mapping(cls, entries: Any) -> Any:
+        if entries is not None and not isinstance(entries, Mapping):
+            raise ValueError("should be a mapping, with a line such as `x: 2*k` for each name")
+        names = [str(name).strip() for name in entries or ()]
+        consistency.distinct([], names)
+        empty = [str(name) for name, entry in (entries or {}).items() if entry is None]
+        if any(")" in name for name in empty):
+            raise ValueError("within { }, an expression with a comma must be in quotes")
+        for name in empty:
+            if cure := document.cure_for_stray_key(name):
+                raise Misfit([name], f"has no value; {cure}")
+        return entries or None
 
     @field_validator("name")
     @classmethod

@@ -23,10 +23,12 @@ CONSTANTS = {"pi": math.pi, "π": math.pi}
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?)"
     r"|(?P<name>[^\W\d][\w\u0300-\u036f]*|`[^`]+`)"
-    r"|(?P<operator>\*\*|[-+*/^(),−–·×])"
+    r"|(?P<operator>\*\*|[-+*/^(),−–\u2010\u2011·×⋅∗÷])"
     r"|(?P<other>\S)"
 )
-_SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "·": "*", "×": "*"})
+_SPELLINGS = str.maketrans(
+    {"^": "**", "÷": "/"} | dict.fromkeys("−–\u2010\u2011", "-") | dict.fromkeys("·×⋅∗", "*")
+)
 _TOO_DEEP = f"the expression is nested more than {MAX_DEPTH} deep; simplify it"
 _SHOWN = 40  # characters on each side of the place of an error
 

@@ -68,5 +68,5 @@ def _listed(
 
 
 def no_such_state(place: Place, name: str, states: list[str]) -> Misfit:
-    cure = suggestion(name, states) or "add it to `states`"
+    cure = document.cure_for_stray_key(name) or suggestion(name, states) or "add it to `states`"
     return Misfit([*place, name], f"there is no such state; {cure}")
