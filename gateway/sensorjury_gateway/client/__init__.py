@@ -5,6 +5,14 @@ async with client.sender("tank") as sender:
     await sender.send({"LT-101": 2.31, "LT-102": 2.29})
 async for event in client.events(type="alarm"):
     print(event)
+
+Its files:
+
+client, failover   a service, and its addresses tried in turn
+sender, buffer     a plant's stream of samples, and those not yet durable
+channels           a sender's socket, shared or its own
+replies, errors    what the service answers, and why the client stops
+newest             recent messages for a slow reader
 """
 
 from sensorjury_gateway.client.client import Client

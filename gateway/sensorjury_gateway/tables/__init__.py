@@ -14,7 +14,15 @@ Then all the files go through these together:
     timeline, tracks      rows sorted and joined; repeats, strays and unwanted rows dropped
     samples               the readings on the grid of steps, a block at a time
 
-Where no names are given, roles and signals list those that the files hold.
+Where no names are given, roles and signals list those that the files hold. The rest serve these:
+
+    options, spans        what a user can tell the reader
+    files, encoding       opening each file, and the encoding of its text
+    cells, spool          cells of text, and columns of numbers on disk
+    numbers, quality      a cell as a reading, and as a reading's quality
+    spare, timeparts      the columns that may hold the time, and a time spread over several
+    timecells, stamps     a row's time from its cells, through dates, zones, compact and counts
+    joining, spacing      the clocks of several files lined up, and the grid that their times lie on
 """
 
 from collections.abc import Callable, Sequence

@@ -1,4 +1,13 @@
-"""The HTTP and socket routes, and what they have in common."""
+"""The HTTP and socket routes, and what they have in common.
+
+measurements                   where samples come in
+events, values, subscribing    where events and validated values go out
+plants, incidents, acting      their state, and what operators do to them
+history, reports               past readings, diagnoses and reports
+process, swagger               health, metrics and the description of the routes
+parameters, known_parameters   the query parameters that they share, and those that they refuse
+tables                         lists as CSV
+"""
 
 import asyncio
 from typing import Annotated, Any

@@ -6,6 +6,13 @@ if the chain has moved on. That one guard is all the coordination that replicas 
 the last record owns the plant, and finds out otherwise at its next write.
 
 Beside its chain, a plant has named blocks of history. The store does not know what they hold.
+
+sqlite             the store of a single process
+sqlite_identity    a data folder's identity
+jetstream          the store of a cluster
+jetstream_blocks   its blocks of history
+nats_connection    reaching NATS, and making the stream
+nats_urls          the servers' URLs, without their secrets
 """
 
 from collections.abc import Awaitable, Callable, Sequence
