@@ -11,7 +11,7 @@ import click
 from sensorjury.compiling import before_compiling
 from sensorjury_cli.precompile import is_compiled, precompile
 
-NOTICE = "Compiling for this machine. That takes a moment, but only the first time ..."
+NOTICE = "Compiling for this machine. That takes a moment, but each part is compiled only once ..."
 
 
 @cache
