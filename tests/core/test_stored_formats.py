@@ -14,14 +14,14 @@ from tests.core.plants import alarms, windows
 FOLDER = Path(__file__).with_name("format-1")
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("form", ["format-1/{}", "format-2/{}", "format-2/{}-in-lanes"])
 @pytest.mark.parametrize("name", ["calibrated", "grouped"])
-def test_a_model_its_bank_and_a_snapshot_in_the_middle_of_an_alarm(name, version):
+def test_a_model_its_bank_and_a_snapshot_in_the_middle_of_an_alarm(name, form):
     bank = Bank.load(FOLDER / f"{name}.json")
     verify(bank)
     assert bank.model == Model.load(FOLDER / "model.yaml")
 
-    stored = (FOLDER.with_name(f"format-{version}") / f"{name}.snapshot").read_bytes()
+    stored = (FOLDER.parent / f"{form.format(name)}.snapshot").read_bytes()
     assert Monitor.take_over(bank, stored).alarm.acknowledged_by == "shift"
     monitor = Monitor.restore(bank, stored)
     assert (monitor.run, monitor.next_seq) == ("first", 55)
