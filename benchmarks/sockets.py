@@ -107,8 +107,8 @@ Each figure is the median of {rounds} rounds, in which the handlers take turns.
 
 {table(["Handler", *columns.values()], rows)}
 
-The aims are half a bare handler's rate for single samples, at most three times its p99, and a
-quarter of its rate for batches.
+The aims are half a bare handler's rate for single samples, at most three times its p99, and
+0.4 of its rate for batches.
 """
 
 

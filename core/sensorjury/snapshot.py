@@ -49,7 +49,7 @@ _HEADER = TypeAdapter(Header)
 
 
 def pack(header: Header, memories: Sequence[NamedArrays]) -> bytes:
-    text = _HEADER.serializer.to_json(header).removesuffix(b',"arrays":[]}')
+    text = _HEADER.serializer.to_json(header).rpartition(b',"arrays":')[0]
     listing = b",".join([memory.listing for memory in memories])
     text = b'%b,"arrays":[%b]}' % (text, listing)
     body = b"".join([text, *(memory.buffer.data for memory in memories)])
