@@ -21,7 +21,7 @@ from sensorjury.errors import InputError, OldSampleError, SampleError
 from sensorjury.events import Alarm, Event, Names, PlantView, RunEvent, Status, WindowEvent
 from sensorjury.freezing import Freezing
 from sensorjury.model.angles import in_the_usual_turn
-from sensorjury.samples import checked_seq, checked_time, moment_of, rows_of
+from sensorjury.samples import checked_rho, checked_seq, checked_time, moment_of, rows_of
 from sensorjury.suspects import Units, suspect_names
 from sensorjury.validation import Standing, Validation
 from sensorjury.verdict import Expectation, Finding, Verdict, combine, expectation_of
@@ -96,7 +96,7 @@ class Monitor:
         y = rows_of(y, "y", self._sensors)
         rows = len(y)
         u = rows_of(u, "u", self._inputs, rows)
-        rho = self._no_rho if rho is None else self._checked_rho(rho, rows)
+        rho = self._no_rho if rho is None else checked_rho(rho, self._model.states, rows)
         events: list[Event] = []
         if seq is None and run is None and time is None:
             self._anchor, start = None, 0
@@ -119,7 +119,7 @@ class Monitor:
         y = rows_of(y, "y", self._sensors)
         rows = len(y)
         u = rows_of(u, "u", self._inputs, rows)
-        rho = self._no_rho if rho is None else self._checked_rho(rho, rows)
+        rho = self._no_rho if rho is None else checked_rho(rho, self._model.states, rows)
         events: list[Event] = []
         start = self._place(rows, len(rho) > 0, events, seq, run, time)
         first_seq, expected = self.next_seq, np.empty(y.shape)
@@ -139,7 +139,7 @@ class Monitor:
         """As `feed` but slower, with each reading's expected value and band; NaN where unknown."""
         y = rows_of(y, "y", self._sensors)
         u = rows_of(u, "u", self._inputs, len(y))
-        rho = self._no_rho if rho is None else self._checked_rho(rho, len(y))
+        rho = self._no_rho if rho is None else checked_rho(rho, self._model.states, len(y))
         events: list[Event] = []
         expected, band = np.full((2, *y.shape), math.nan)
         for row in range(self._place(len(y), len(rho) > 0, events, **place), len(y)):
@@ -253,12 +253,6 @@ class Monitor:
         self.run, self.next_seq, self._started = header.run, header.next_seq, header.started
         self._alarm.open, self._alarm.logic = header.alarm, header.logic
         self._drift = header.drift
-
-    def _checked_rho(self, rho: Any, rows: int) -> Array:
-        array = rows_of(rho, "rho", self._model.states, rows)
-        if not np.isfinite(array).all():
-            raise SampleError("rho: cannot be missing; give every number, or leave rho out")
-        return array
 
     def _place(
         self,

@@ -95,6 +95,13 @@ def _listed(names: Sequence[str]) -> str:
     return ", ".join([*names[:8], "…"] if len(names) > 8 else names) or "none"
 
 
+def checked_rho(rho: Any, states: Sequence[str], rows: int) -> Array:
+    array = rows_of(rho, "rho", states, rows)
+    if not np.isfinite(array).all():
+        raise SampleError("rho: cannot be missing; give every number, or leave rho out")
+    return array
+
+
 def checked_seq(seq: Any, rows: int) -> int:
     if type(seq) is not int and (isinstance(seq, bool) or not isinstance(seq, numbers.Integral)):
         raise SampleError(f"seq: {repr(seq)[:40]} is not a whole number")

@@ -12,6 +12,8 @@ import numpy as np
 from sensorjury.arrays import Array, NamedArrays
 from sensorjury.events import Evidence, PaperResult, Status
 
+ENOUGH = 0.1  # a window is blind unless this share of its samples could be judged
+
 
 class Finding(NamedTuple):
     """The suspects include the isolated. There is `evidence` only if something was detected."""

@@ -4,12 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 from msgspec import Struct
 
-from sensorjury import SampleError
 from sensorjury.arrays import Array
-from sensorjury.samples import checked_seq
+from sensorjury.samples import checked_rho, checked_seq
 from sensorjury.validation import Validation
 from sensorjury_service.arrays import array_of
 from sensorjury_service.fed_samples import FedSamples, times_of_arrival
@@ -82,11 +80,8 @@ def slices_of(message: Measurement, live: LiveState) -> Iterator[Slice]:
 
     # The monitor would find these faults only on reaching them.
     checked_seq(seq, rows)
-    rho = None
-    if message.rho is not None:
-        rho = array_of(message.rho, "rho", live.monitor.bank.model.states, rows)
-        if not np.isfinite(rho).all():
-            raise SampleError("rho: cannot be missing; give every number, or leave it out")
+    states = live.monitor.bank.model.states
+    rho = None if message.rho is None else checked_rho(message.rho, states, rows)
     for start in range(rows - part.new_samples, rows, live.slice_rows):
         stop = min(start + live.slice_rows, rows)
         rho_so_far = None if rho is None else rho[:stop]

@@ -12,9 +12,8 @@ from sensorjury.compiling import COUNT, ROWS, bind, kernel_of
 from sensorjury.model import Model, matrices_of
 from sensorjury.model.angles import angles_of, beside_readings, within_first_turn
 from sensorjury.model.readings import wrapped
-from sensorjury.verdict import Expectation, Finding, SensorTest, Verdict
+from sensorjury.verdict import ENOUGH, Expectation, Finding, SensorTest, Verdict
 
-ENOUGH = 0.1  # of a window's samples must be judged, or it is blind
 SETTLE = 5  # judged windows at most: without some sensor, the usual sharpness never comes
 LOST = 0.01  # a filter with this share of its first variance left has not found the state
 _OK, _SETTLING, _BLIND = Finding("ok"), Finding("settling"), Finding("blind")

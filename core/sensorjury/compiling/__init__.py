@@ -49,7 +49,8 @@ _CORE = Path(__file__).parent.parent
 _CORE_IMPORT = re.compile(r"^from sensorjury\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 # Kernels import these files, which hold none of their code, constants or layouts.
 _NEVER_COMPILED = re.compile(
-    r"(codepages|document|errors|events|hypotheses|model/(?!angles|matrices|nonlinearity|readings)\w+)\.py"
+    r"(codepages|document|errors|events|hypotheses|yaml_text"
+    r"|model/(?!angles|matrices|nonlinearity|readings)\w+)\.py"
 )
 
 make_callable(evaluate, always_inline=True)  # here, so that reading a model does not load numba

@@ -26,9 +26,8 @@ from sensorjury.parity.fits import Fits
 from sensorjury.parity.limits import Result
 from sensorjury.parity.samples import LARGEST, Reader, Samples
 from sensorjury.parity.state import add_to_total, new_state, open_window
-from sensorjury.verdict import Expectation, Finding, Holes, SensorTest, Verdict
+from sensorjury.verdict import ENOUGH, Expectation, Finding, Holes, SensorTest, Verdict
 
-ENOUGH = 0.1  # a window is blind unless this share of its samples could be judged
 MAX_ROUNDING = 10  # in noise bounds; a sample that needs a larger allowance is not judged
 
 

@@ -31,9 +31,9 @@ from sensorjury.proved.state import (
     State,
     Workspace,
 )
+from sensorjury.verdict import ENOUGH
 
 UNSETTLED = 100  # with limits widened by this many times themselves, the monitor settles anew
-ENOUGH = 0.1  # a window is blind unless this share of its samples could be judged
 
 
 @entry

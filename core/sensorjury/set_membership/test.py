@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 
 from sensorjury.arrays import Array
+from sensorjury.blame import are_within_tolerance
 from sensorjury.compiling import ROWS, bind, kernel_of
 from sensorjury.events import Evidence
 from sensorjury.hopping import HoppingRule
@@ -16,8 +17,8 @@ from sensorjury.model.readings import wrapped
 from sensorjury.set_membership import step
 from sensorjury.set_membership.constants import WIDEST, constants_of
 from sensorjury.set_membership.state import EAGER, HIGH, LOW, new_state, new_workspace
-from sensorjury.set_membership.weakness import ENOUGH, Weakness
-from sensorjury.verdict import Expectation, Finding, Holes, SensorTest, Verdict
+from sensorjury.set_membership.weakness import Weakness
+from sensorjury.verdict import ENOUGH, Expectation, Finding, Holes, SensorTest, Verdict
 
 WIDEST_BOX = 20  # times the usual one: a state is not looked for any further
 
@@ -149,9 +150,10 @@ class SetMembershipTest(SensorTest):
 
     def _is_tolerated(self, finding: Finding) -> bool:
         """A conflict that is no proof is let off, if those that it names are within tolerance."""
-        named = list(finding.isolated)
-        within = np.abs(self.errors()[named]) <= self._tolerance[named]
-        return finding.evidence == "calibrated" and bool(named) and bool(within.all())
+        is_proved = finding.evidence == "proved"
+        return not is_proved and are_within_tolerance(
+            finding.isolated, self._tolerance, self.errors
+        )
 
     def _open_window(self) -> None:
         state, counters = self.state, self._counters

@@ -14,8 +14,7 @@ from sensorjury.model import Model
 from sensorjury.model.matrices import disturbance_columns
 from sensorjury.set_membership.constants import LOOSE
 from sensorjury.set_membership.state import Constants, State
-
-ENOUGH = 0.1  # the share of a window's samples in which something must be checked, to count
+from sensorjury.verdict import ENOUGH
 
 
 class Weakness:

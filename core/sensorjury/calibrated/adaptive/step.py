@@ -28,8 +28,8 @@ from sensorjury.calibrated.adaptive.state import (
     Workspace,
 )
 from sensorjury.compiling import entry, inner
+from sensorjury.verdict import ENOUGH
 
-ENOUGH = 0.1  # of a window's samples must have a trusted reading, or it is blind
 CHANGE = 1.5  # limits: a deviation beyond this that no few sensors explain is the plant's change
 UPSET = 10.0  # limits: such a change is not learnt until it has lasted as long as a small fault
 ABSURD = 1e4  # limits: and this is never learnt, since it would leave no digits for anything else
