@@ -5,6 +5,7 @@ There is no fast-math, because the proofs need NaN and infinity to behave.
 handles   how a kernel is given its arrays
 calls     functions that only compiled code calls
 lanes     arithmetic on several observers or filters at once
+functions a model's nonlinearities, in lanes where that pays
 """
 
 import gc
@@ -20,10 +21,9 @@ from filelock import FileLock
 from numba import njit, types
 from numba.core import event
 
-from sensorjury.arrays import Array
-from sensorjury.compiling.calls import make_callable
+from sensorjury.compiling.calls import inline, inner
+from sensorjury.compiling.functions import evaluate_each
 from sensorjury.compiling.handles import Handle
-from sensorjury.model.nonlinearity import evaluate
 
 __all__ = [
     "COUNT",
@@ -52,8 +52,6 @@ _NEVER_COMPILED = re.compile(
     r"(codepages|document|errors|events|hypotheses|yaml_text"
     r"|model/(?!angles|matrices|nonlinearity|readings)\w+)\.py"
 )
-
-make_callable(evaluate, always_inline=True)  # here, so that reading a model does not load numba
 
 
 def entry(function: F) -> F:
@@ -92,26 +90,6 @@ def _compile_once(compile_: Callable[[Any], Any], lock: Path, signature: Any) ->
             gc.disable()
             stack.callback(gc.enable)
         return compile_(signature)
-
-
-def inner(function: F) -> F:
-    """Compile a function that only compiled code calls. It counts no references, which is what
-    makes passing many arrays cheap, and so it cannot allocate or assign one slice to another."""
-    make_callable(function, always_inline=False)
-    return function
-
-
-def inline(function: F) -> F:
-    """As `inner`, for what runs at every sample."""
-    make_callable(function, always_inline=True)
-    return function
-
-
-@inline
-def evaluate_each(codes: Array, i: int, values: Array) -> None:
-    """Replace each of the values z by f_i(z); see `evaluate`."""
-    for k in range(len(values)):
-        values[k] = evaluate(codes, i, values[k])
 
 
 class _Kernel(NamedTuple):

@@ -6,13 +6,15 @@ callers. Here each is only translated, and the entry that needs it optimises the
 
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
+from typing import Any, TypeVar
 
 from numba import types
 from numba.core import compiler, registry
 from numba.core.codegen import JITCodeLibrary
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 
 def define(function: Any, result_of: Callable[..., Any], emit: Callable[..., Any]) -> None:
@@ -35,7 +37,20 @@ def define(function: Any, result_of: Callable[..., Any], emit: Callable[..., Any
     lower_builtin(key, types.VarArg(types.Any))(key)
 
 
-def make_callable(function: Callable[..., Any], always_inline: bool) -> None:
+def inner(function: F) -> F:
+    """Compile a function that only compiled code calls. It counts no references, which is what
+    makes passing many arrays cheap, and so it cannot allocate or assign one slice to another."""
+    _make_callable(function, always_inline=False)
+    return function
+
+
+def inline(function: F) -> F:
+    """As `inner`, for what runs at every sample."""
+    _make_callable(function, always_inline=True)
+    return function
+
+
+def _make_callable(function: Callable[..., Any], always_inline: bool) -> None:
     """Let compiled code call a plain function, with positional arguments."""
 
     @cache

@@ -74,6 +74,13 @@ def evaluate(codes: Array, i: int, z: float) -> float:
     return float(codes[i, at + 1] + share * (codes[i, at + 3] - codes[i, at + 1]) + beyond)
 
 
+def phase_of(codes: Array, i: int) -> float:
+    """The half turns by which f_i leads the sine, or NaN unless it is a sine or a cosine with no
+    range. Runs in Python and in compiled code."""
+    is_unranged = codes[i, _LOW] == -math.inf and codes[i, _HIGH] == math.inf
+    return codes[i, _KIND] / 2 if is_unranged and codes[i, _KIND] <= 1 else math.nan
+
+
 class Nonlinearity(Section):
     """One term G f(H x): a row of H, a column of G, and the function."""
 
