@@ -5,10 +5,12 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 from numba import njit
 
 from sensorjury.arrays import LANES, InLanes, allocate, padded
-from sensorjury.compiling import Handle, inner
+from sensorjury.compiling import Handle, evaluate_each, inner
+from sensorjury.compiling.functions import LARGEST
 from sensorjury.compiling.lanes import (
     any_lane,
     copysign,
@@ -21,6 +23,7 @@ from sensorjury.compiling.lanes import (
     sqrt,
     where,
 )
+from sensorjury.model.nonlinearity import Nonlinearity, encode
 
 AWKWARD = [0.0, -0.0, 1.0, -2.5, 3.5, 1e308, math.inf, -math.inf, math.nan]
 
@@ -85,3 +88,30 @@ def test_an_array_in_lanes_has_room_for_whole_slices_and_a_plain_view():
     np.testing.assert_array_equal(views["x"], padded(np.array([[1, 3, 5], [2, 4, 6]])))
     assert (views["x"].shape, len(views["t"])) == ((2, LANES), 3)
     assert memory.buffer.nbytes == 3 * LANES * 8
+
+
+@njit
+def evaluated(codes, values):
+    evaluate_each(codes, 0, values)
+    return values
+
+
+@pytest.mark.parametrize("name", ["sin", "cos"])
+@pytest.mark.parametrize("size", [1e-200, 1e-3, 2, 50, LARGEST, 1e18])
+def test_a_sine_in_lanes_is_within_three_units_of_the_last_place(name, size):
+    random = np.random.default_rng(0)
+    z = random.uniform(-size, size, 20_001)
+    z = np.concatenate([z, np.trunc(z / (math.pi / 2)) * (math.pi / 2)])  # the zeros and the peaks
+    codes = encode((Nonlinearity(function=name, H=[1], G=[1]),))
+    exact = np.array([getattr(math, name)(each) for each in z])
+    error = np.abs(evaluated(codes, padded(z)) - exact)
+    assert (error <= 3 * np.spacing(np.abs(exact)) + 1e-30 * np.abs(z)).all()
+
+
+def test_a_sine_with_a_range_follows_its_tangent_and_nan_stays_nan():
+    z = np.array([0.5, 3.0, math.nan])
+    ranged = encode((Nonlinearity(function="sin", H=[1], G=[1], range=[-1, 1]),))
+    tangent = math.sin(1) + 2 * math.cos(1)
+    np.testing.assert_allclose(evaluated(ranged, padded(z)), [math.sin(0.5), tangent, math.nan])
+    plain = encode((Nonlinearity(function="sin", H=[1], G=[1]),))
+    np.testing.assert_allclose(evaluated(plain, padded(z)), np.sin(z))
