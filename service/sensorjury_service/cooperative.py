@@ -5,7 +5,7 @@ import time
 from collections.abc import AsyncIterator, Callable, Iterable
 from typing import TypeVar
 
-MIN_TURN_SECONDS = 0.005  # shorter answers others sooner, and ends the work later
+MIN_TURN_SECONDS = 0.002  # shorter answers others sooner, and ends the work later
 TURN_SECONDS = 0.001  # for which a gateway's backlog of messages may keep the event loop
 LARGE_BYTES = 2**17  # a message whose parsing takes about that long
 T = TypeVar("T")

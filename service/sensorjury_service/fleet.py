@@ -77,7 +77,7 @@ class Fleet:
             raise BankError("\n".join(files.refused.values()))
         callbacks = Callbacks(self.committer.publish, self._on_record_stored, self._on_request)
         self.subscriptions.begin(await self.store.open(self.replica, callbacks))
-        log.info("starting; the first start compiles the kernel, which may take a minute")
+        log.info("starting; the first start takes longer, because it compiles")
         warm_up(files.banks.values())
         try:
             async with asyncio.TaskGroup() as group:

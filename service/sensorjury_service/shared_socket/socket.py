@@ -2,12 +2,15 @@
 
 Three tasks do that. One reads frames and sorts their messages by plant. One works through all that
 has been read, a round at a time. One sends whatever replies there are.
+
+A message joins the round that is under way if its plant's turn is still to come. So none waits for
+longer than one round takes.
 """
 
 import asyncio
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import msgspec
 from fastapi import WebSocket, WebSocketDisconnect
@@ -37,14 +40,22 @@ Messages = list[PlantMessage | Malformed]
 _encode = msgspec.json.Encoder().encode
 
 
+@dataclass(slots=True)
+class Round:
+    """One turn for each plant that has messages."""
+
+    by_plant: defaultdict[str | None, Messages] = field(default_factory=lambda: defaultdict(list))
+    size: int = 0  # in bytes, of every frame that may have added to it
+    queued: int = 0  # its messages that wait in their lanes
+
+
 class SharedSocket:
     def __init__(
         self, socket: WebSocket, fleet: Fleet, access: Access, grant: Grant | None
     ) -> None:
         self._socket, self._fleet, self._access, self._grant = socket, fleet, access, grant
         self._lanes: dict[str | None, Lane] = {}  # only of plants that exist, or did
-        self._next_round: defaultdict[str | None, Messages] = defaultdict(list)
-        self._next_round_bytes = 0
+        self._round, self._next_round = Round(), Round()
         self._has_messages = asyncio.Event()
         self._replies: list[Reply] = []
         self._waiting_bytes = 0
@@ -68,37 +79,44 @@ class SharedSocket:
 
     async def _read(self) -> None:
         """Ends by raising, which stops the other tasks too."""
+        turn_ends = 0.0
         while (frame := await self._socket.receive())["type"] == "websocket.receive":
             raw = frame.get("text") or frame.get("bytes") or ""
             try:
                 messages = await parse_fairly(parse_frame, raw)
             except Refusal as refusal:
                 messages = [Malformed(None, refusal)]
-            for message in messages:
-                self._next_round[message.plant].append(message)
-            self._next_round_bytes += len(raw) + BYTES_FOR_A_MESSAGE * len(messages)
-            self._has_messages.set()
-            await asyncio.sleep(0)  # a backlog never waits by itself
+            self._sort(messages, len(raw) + BYTES_FOR_A_MESSAGE * len(messages))
+            if time.monotonic() > turn_ends:  # a backlog never waits by itself
+                turn_ends = await self._next_turn()
             while self._is_full():
                 self._has_room.clear()
                 await self._has_room.wait()
         raise WebSocketDisconnect
 
+    def _sort(self, messages: Messages, size: int) -> None:
+        to_come, later = self._round.by_plant, self._next_round.by_plant
+        for message in messages:
+            (to_come if message.plant in to_come else later)[message.plant].append(message)
+        self._next_round.size += size
+        if to_come:
+            self._round.size += size
+            self._waiting_bytes += size if self._round.queued else 0
+        self._has_messages.set()
+
     def _is_full(self) -> bool:
-        too_much = self._next_round_bytes > ROUND_BYTES or self._waiting_bytes > WAITING_BYTES
+        too_much = self._next_round.size > ROUND_BYTES or self._waiting_bytes > WAITING_BYTES
         return too_much or self._is_stalled
 
     async def _work(self) -> None:
         while True:
             await self._has_messages.wait()
             self._has_messages.clear()
-            by_plant, self._next_round = self._next_round, defaultdict(list)
-            answered, queued = self._charge_for(self._next_round_bytes)
-            self._next_round_bytes = 0
+            self._round, self._next_round = self._next_round, Round()
             self._has_room.set()
             turn_ends = time.monotonic() + TURN_SECONDS
-            for name, messages in by_plant.items():
-                lane = self._lanes.get(name)
+            for name in list(self._round.by_plant):
+                lane, messages = self._lanes.get(name), self._round.by_plant.pop(name)
                 if lane and len(messages) > 1 and (replies := lane.answer_together(messages)):
                     self._replies += replies
                     messages = []
@@ -107,8 +125,7 @@ class SharedSocket:
                         if reply := lane.answer_at_once(message):
                             self._replies.append(reply)
                         else:
-                            queued()
-                            lane.enqueue(message, answered)
+                            self._enqueue(lane, message, self._round)
                     if time.monotonic() > turn_ends:
                         turn_ends = await self._next_turn()
                 if time.monotonic() > turn_ends:
@@ -122,25 +139,20 @@ class SharedSocket:
         await asyncio.sleep(0)
         return time.monotonic() + TURN_SECONDS
 
-    def _charge_for(self, size: int) -> tuple[Callable[[], None], Callable[[], None]]:
-        """What to call as a round's messages are answered and queued. The whole round counts
-        for as long as any of them waits, since their own sizes are not known."""
-        waiting = 0
-
-        def queued() -> None:
-            nonlocal waiting
-            if not waiting:
-                self._waiting_bytes += size
-            waiting += 1
+    def _enqueue(self, lane: Lane, message: PlantMessage | Malformed, round_: Round) -> None:
+        """The whole round counts for as long as any of its messages waits in a lane, since their
+        own sizes are not known."""
 
         def answered() -> None:
-            nonlocal waiting
-            waiting -= 1
-            if not waiting:
-                self._waiting_bytes -= size
+            round_.queued -= 1
+            if not round_.queued:
+                self._waiting_bytes -= round_.size
                 self._has_room.set()
 
-        return answered, queued
+        if not round_.queued:
+            self._waiting_bytes += round_.size
+        round_.queued += 1
+        lane.enqueue(message, answered)
 
     def _new_lane(self, message: PlantMessage | Malformed) -> Lane | None:
         """None, with the message answered, unless this gateway may feed such a plant."""
