@@ -7,7 +7,6 @@ from functools import lru_cache
 from typing import get_args
 
 from prometheus_client import ProcessCollector, generate_latest
-from prometheus_client.utils import floatToGoString
 
 from sensorjury.events import Names, Status
 from sensorjury_service.access import Access
@@ -75,6 +74,7 @@ _process = ProcessCollector(namespace="sensorjury", registry=None)
 # A series is its metric's name, any label of its own as text like `,sensor="y1"`, and its value.
 Sample = tuple[str, str, float]
 _FLAGS: dict[float, str] = {0: "0.0", 1: "1.0"}  # most of a page's values
+_NOT_FINITE = {"nan": "NaN", "inf": "+Inf", "-inf": "-Inf"}
 
 
 async def render(fleet: Fleet, access: Access) -> bytes:
@@ -84,11 +84,11 @@ async def render(fleet: Fleet, access: Access) -> bytes:
     def add(samples: Iterable[Sample], plant: str) -> None:
         of_plant = _label("plant", plant)[1:]
         for name, label, value in samples:
-            number = _FLAGS.get(value) or floatToGoString(value)
+            number = _FLAGS.get(value) or _number(value)
             lines[name].append(f"sensorjury_{name}{{{of_plant}{label}}} {number}\n")
 
     for name, value in _of_process(fleet, access).items():
-        lines[name].append(f"sensorjury_{name} {floatToGoString(value)}\n")
+        lines[name].append(f"sensorjury_{name} {_number(value)}\n")
     async for plant in cooperatively(list(fleet.plants.values())):
         if plant.mismatched:
             add([("bank_mismatch", "", 1)], plant.name)
@@ -99,6 +99,11 @@ async def render(fleet: Fleet, access: Access) -> bytes:
         head = f"# HELP sensorjury_{name} {HELP[name]}\n# TYPE sensorjury_{name} {_type_of(name)}\n"
         parts += head.encode(), "".join(lines.pop(name)).encode()
     return b"".join(parts)
+
+
+def _number(value: float) -> str:
+    text = repr(float(value))
+    return _NOT_FINITE.get(text, text)
 
 
 @lru_cache(maxsize=2**16)
