@@ -34,7 +34,7 @@ from sensorjury_service.tokens import Grant
 # No more is read while the frames that are not answered yet come to this many bytes, where each
 # message counts extra. One plant's large batch may wait in its lane without stopping the others.
 WAITING_BYTES, BYTES_FOR_A_MESSAGE = 2 * MAX_BYTES, 200
-ROUND_BYTES = 2**21  # likewise, of the frames that have not been looked at
+ROUND_BYTES = 2**22  # likewise, of the frames that have not been looked at
 REPLIES_IN_A_FRAME = 500
 Messages = list[PlantMessage | Malformed]
 _encode = msgspec.json.Encoder().encode
