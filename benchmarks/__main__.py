@@ -19,6 +19,7 @@ NAMES = (
     "paper",
     "recordings",
     "detection",
+    "diagnosis",
     "first_run",
     "designing",
     "literature",

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from benchmarks.diagnosis import KINDS, tally
 from sensorjury import Monitor
 from sensorjury.model import Sensor
 from sensorjury_design import Attack, simulate
 from sensorjury_service.report.diagnosis import diagnose
-from tests.service.random_faults import KINDS, tally
 
 LEVEL = Sensor(name="LT-101", C=(1,), noise=0.03, unit="m")
 MOVING = 5 + np.sin(np.arange(600) / 20)

@@ -48,4 +48,5 @@ def _sine(z: Lanes, phase: float) -> Lanes:
     for coefficient in _SERIES:
         series = series * square + coefficient
     sign = 1 - 4 * abs(half_turns * 0.5 - rint(half_turns * 0.5))
-    return sign * (z + z * square * series)
+    sine: Lanes = sign * (z + z * square * series)
+    return sine
