@@ -61,6 +61,8 @@ def test_a_visitor_finds_an_incident_and_a_drift_and_starts_and_stops_a_fault(pa
             stdout=file,
             stderr=file,
             env={**environment, "TMPDIR": str(scratch)},
+            # A shell's background jobs, and so their children, ignore Ctrl-C.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
     try:
         opened = tmp_path / "opened"

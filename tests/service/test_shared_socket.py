@@ -8,7 +8,7 @@ from websockets.exceptions import ConnectionClosed
 from sensorjury import Monitor
 from sensorjury_service.settings import MAX_BYTES, MAX_MESSAGES, MAX_SAMPLES
 from sensorjury_service.tokens import issue, revoke
-from tests.service.harness import QuickServer, assert_history, renamed, verdicts
+from tests.service.harness import QuickServer, assert_history, encode, renamed, verdicts
 from tests.support import wait_until
 
 ROW = [0] * 4
@@ -106,6 +106,22 @@ def test_samples_that_wait_together_fare_as_they_would_one_by_one(shared, plant,
     assert len(first["seq"]) == 22
     for key in ("seq", "time", "sensors", "inputs"):
         assert first[key] == second[key]
+
+
+def test_frames_that_come_during_a_round_keep_each_plants_order(shared, plant, other):
+    steps = 300
+    with shared.gateway_of_many() as gateway:
+        gateway.open(plant, other)
+        for seq in range(steps):  # the first plant's batches make each round a long one
+            batch = {"plant": plant, "seq": 200 * seq, "y": [ROW] * 200}
+            flush = [command(other, "flush")] * (seq % 50 == 0)
+            gateway.socket.send(encode([batch, sample(other, seq=seq), *flush]))
+        replies = gateway.receive(2 * steps + steps // 50)
+    acknowledged = {plant: [], other: []}
+    for reply in replies:
+        acknowledged[reply["plant"]].append(reply["seq"])
+    assert acknowledged[plant] == list(range(199, 200 * steps, 200))
+    assert acknowledged[other] == sorted([*range(steps), *range(0, steps, 50)])
 
 
 def test_no_plant_waits_for_anothers_long_batch(shared, plant, other):

@@ -1,6 +1,6 @@
 """The messages of the shared socket. A frame is a list of them, and each names its plant."""
 
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import msgspec
 from msgspec import Meta, Struct
@@ -54,6 +54,11 @@ class Malformed(NamedTuple):
     plant: str | None
     refusal: Refusal
 
+    @classmethod
+    def of(cls, plant: str | None, raised: Refusal) -> Self:
+        """Without the traceback, which would keep the whole frame in memory."""
+        return cls(plant, Refusal(raised.code, str(raised)))
+
 
 _decode = msgspec.json.Decoder(list[PlantMessage]).decode
 
@@ -93,7 +98,7 @@ def _convert(item: Any) -> PlantMessage | Malformed:
     try:
         return _checked(converted(item, PlantMessage))
     except Refusal as refusal:
-        return Malformed(plant, refusal)
+        return Malformed.of(plant, refusal)
 
 
 def _checked(message: PlantMessage) -> PlantMessage | Malformed:
@@ -108,5 +113,5 @@ def _checked(message: PlantMessage) -> PlantMessage | Malformed:
             raise Refusal("bad_message", cure)
         check_length(message)
     except Refusal as refusal:
-        return Malformed(message.plant, refusal)
+        return Malformed.of(message.plant, refusal)
     return message

@@ -63,7 +63,11 @@ class Lane:
     def answer_at_once(self, message: PlantMessage | Malformed) -> Reply | None:
         """The reply, or None if the message must be queued."""
         opening = self._opening
-        if not opening or self._queue is not None or isinstance(message, Malformed):
+        if self._queue is not None:
+            return None
+        if isinstance(message, Malformed):
+            return self._refuse(message.refusal)
+        if not opening:
             return None
         try:
             if opening.plant.feed_at_once(message, opening):

@@ -85,7 +85,7 @@ class SharedSocket:
             try:
                 messages = await parse_fairly(parse_frame, raw)
             except Refusal as refusal:
-                messages = [Malformed(None, refusal)]
+                messages = [Malformed.of(None, refusal)]
             self._sort(messages, len(raw) + BYTES_FOR_A_MESSAGE * len(messages))
             if time.monotonic() > turn_ends:  # a backlog never waits by itself
                 turn_ends = await self._next_turn()
