@@ -129,6 +129,10 @@ class SensorTest(ABC):
         closed, in noise bounds, or NaN where there was none."""
         return None
 
+    def windows_since_start(self) -> int:
+        """Those that have closed since any of its estimates last began afresh."""
+        return 0
+
     def distrust(self, sensors: Iterable[int]) -> None:
         """Keep these sensors out of the expected values, as well as those that it isolates."""
         return

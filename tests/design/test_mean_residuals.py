@@ -5,13 +5,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sensorjury import Bank, InputError, Monitor
+from sensorjury import Bank, InputError, Model, Monitor
 from sensorjury.hypotheses import Hypotheses
 from sensorjury.mean_residuals import MeanComparison, MeanLimits
-from sensorjury_design import calibrate, simulate, verify
+from sensorjury_design import calibrate, design, simulate, verify
 from tests.core.balances import flows, pipe
 from tests.core.exchanger import exchanger
 from tests.core.plants import alarms, windows
+from tests.support import ROOT
 
 
 def calibrated(bank, y=None):
@@ -150,3 +151,21 @@ def test_with_a_plant_that_cannot_be_simulated_the_means_name_nobody():
     found = verdicts(result.bank, flows(result.bank, 5, 1, in_2=0.7))
     assert any(window.detected for window in found)
     assert not any(window.isolated for window in found)
+
+
+def test_the_error_that_a_start_leaves_in_a_slow_plant_is_no_bias():
+    model = Model.load(ROOT / "examples" / "three-tanks.yaml")
+    clean = simulate(model, 100 * model.window, seed=1)
+    bank = calibrate(design(model), clean.y, clean.u).bank
+    hasty = bank.replace(mean_limits=bank.mean_limits.replace(settling=None))
+    runs = [simulate(model, 40 * model.window, seed=seed) for seed in range(2, 6)]
+
+    def flagged(bank):
+        found = (windows(Monitor(bank, begins_late=True).feed(run.y, run.u)) for run in runs)
+        return sum(window.detected for each in found for window in each)
+
+    assert flagged(bank) == 0 < flagged(hasty)
+    monitor = Monitor(bank)
+    monitor.feed(clean.y[:2500], clean.u[:2500])
+    resumed = Monitor.restore(bank, monitor.snapshot())
+    assert windows(resumed.feed(clean.y[2500:2550], clean.u[2500:2550]))[0].score is not None

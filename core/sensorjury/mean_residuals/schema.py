@@ -16,6 +16,7 @@ class MeanLimits(Section):
     center: Matrix  # of a window's mean residual, in the clean data
     limits: tuple[tuple[Annotated[float, Field(gt=0)], ...], ...]  # on its distance from there
     holes: Radii  # [sensor then input]: the samples that a clean window usually lacked
+    settling: Annotated[int, Field(gt=0)] | None = None  # windows after a start that go unjudged
 
     def fits(self, model: Model) -> bool:
         rows = [len(model.sensors)] * count_of(model)

@@ -44,6 +44,7 @@ class MeanTest(SensorTest):
         self._proof, self._model = proof, model
         self.memory, self.advance = proof.memory, proof.advance
         self._comparison, self._usual_holes = MeanComparison(model, learnt), np.array(learnt.holes)
+        self._settling = learnt.settling
         self._errors: Array | None = None  # of the window just closed, if its means named someone
 
     def close_window(self, length: int) -> Verdict:
@@ -52,6 +53,8 @@ class MeanTest(SensorTest):
         unchanged, self._errors = verdict._replace(widening=PROOF_WIDENING), None
         widening = widening_for(holes_of(verdict, model), self._usual_holes, model)
         if widening == math.inf or not is_steady(verdict, length, model):
+            return unchanged
+        if self._settling and self._proof.windows_since_start() <= self._settling:
             return unchanged
         means, first = self._proof.residuals(), verdict.finding
         assert first and means is not None

@@ -63,6 +63,7 @@ COUNTERS = np.dtype(
         ("until_proved", "i8"),  # samples until it no longer matters that a range was left
         ("rho_given", "i8"),  # 1 once this run has had a ρ
         ("knows_usual", "i8"),  # 1 once `widest_limit` comes from a window that lacked nothing
+        ("windows_since_start", "i8"),  # of any set
         # The rest begin afresh with each window.
         ("samples", "i8"),
         ("judged", "i8"),  # samples in which some reading was checked

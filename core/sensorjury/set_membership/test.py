@@ -89,6 +89,7 @@ class SetMembershipTest(SensorTest):
         self._residuals = state.residual_sum / np.where(
             state.residual_count, state.residual_count, np.nan
         )
+        counters["windows_since_start"] += 1
         self._open_window()
         return verdict
 
@@ -107,6 +108,9 @@ class SetMembershipTest(SensorTest):
 
     def residuals(self) -> Array | None:
         return self._residuals
+
+    def windows_since_start(self) -> int:
+        return int(self._counters["windows_since_start"])
 
     def errors(self) -> Array:
         source = self._first_survivor()
@@ -194,6 +198,7 @@ class SetMembershipTest(SensorTest):
         counters["settling"], counters["until_checkpoint"] = 1, self.bank.period
 
     def _set_filters(self, hypotheses: int | slice, box: Array) -> None:
+        self._counters["windows_since_start"] = 0
         generators = np.zeros(self.state.generators.shape[2:])
         np.fill_diagonal(generators, box[:, HIGH] / 2 - box[:, LOW] / 2)
         self.state.generators[hypotheses] = generators

@@ -7,6 +7,7 @@ relations     for a fitted bank: how its signals move together
 adaptation    and the adaptive test that begins from those
 means         for a bank of parity or set membership: limits on its mean residuals
 uncertainty   how far those move within what the model leaves uncertain
+settling      how long they take to forget a start
 rehearsals    and that bank, run over the data
 steps         the smallest step that each test really names
 doubts        the warnings

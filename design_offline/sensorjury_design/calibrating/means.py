@@ -19,6 +19,7 @@ from sensorjury.mean_residuals import (
 from sensorjury.verdict import Finding
 from sensorjury_design.calibrating import doubts
 from sensorjury_design.calibrating.rehearsals import AddedSteps, Data, Run
+from sensorjury_design.calibrating.settling import settling_windows
 from sensorjury_design.calibrating.steps import smallest_steps
 from sensorjury_design.calibrating.tails import FEWEST, HELD_OUT, MIN_WINDOWS, NO_LIMIT, set_limits
 from sensorjury_design.calibrating.uncertainty import allowance_for
@@ -88,6 +89,9 @@ def calibrate_means(bank: Bank, data: Data, rate: float) -> Learnt:
     learnt = MeanLimits(
         false_alarms=rate, center=center.tolist(), limits=limits.tolist(), holes=usual.tolist()
     )
+    if bank.method == "set_membership":
+        settling = settling_windows(bank, learnt, data, clean.means, widening)
+        learnt = learnt.replace(settling=settling or None)
     bank = bank.replace(mean_limits=learnt)
 
     noise = np.array([sensor.noise for sensor in model.sensors])
