@@ -62,7 +62,7 @@ def main() -> None:
 # Benchmarks
 
 `make bench` measures every figure on this page, each beside its baseline in the same run, and
-writes the page. It takes about half an hour; `make bench ARGS="kernel sockets"` runs only some.
+writes the page. It takes about 40 minutes; `make bench ARGS="kernel sockets"` runs only some.
 The public recordings are not part of the project: `make bench DATA=folder` includes the short ones,
 and `FIELD=folder` the long ones.
 

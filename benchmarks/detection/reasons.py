@@ -37,8 +37,9 @@ divide the same rate between several statistics of every sensor, so each limit i
 winner's other rows show what it gives up.""",
     WAITING: """\
 The baselines may name a sensor at any sample. We do that only on a proof, or when a bank that
-adapts sees a gross fault. Other evidence is judged once a window. A shorter `window` shortens
-the wait.""",
+adapts sees a gross fault. Other evidence is judged once a window. A proof of a small lie raises
+the alarm at once, but [the rule against hopping](method.md#hopping) may keep the name back until
+the window's end. A shorter `window` shortens the wait.""",
     BOLD: """\
 A calibrated verdict names the sensor that best explains the residuals, and that can be the wrong
 one. The winner does so less often; its other rows show how often it names the liar.""",

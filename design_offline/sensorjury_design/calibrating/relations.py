@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from sensorjury import Model
 from sensorjury.arrays import Array
@@ -186,6 +185,8 @@ def _window_means(samples: Array, length: int, covariance: Array) -> Array:
 
 def _moving_average(rows: Array, half_life: float) -> Array:
     """Of the rows before each, from zero. A hole leaves it as it was."""
+    from scipy.signal import lfilter  # which takes longer to load than most plants do to design
+
     gain, averages = 1 - 0.5 ** (1 / half_life), np.zeros_like(rows)
     for column, average in zip(rows.T, averages.T, strict=True):
         known = np.isfinite(column)
